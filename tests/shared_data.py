@@ -1,0 +1,15 @@
+"""Real data that may not be redistributed, read from the folder in TVVAR_DATA."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+
+
+def real_data(name):
+    path = Path(os.environ.get("TVVAR_DATA", ROOT.parent / "shared/data")) / name
+    if not path.exists():
+        pytest.skip(f"{name} may not be redistributed; set TVVAR_DATA to a folder that holds it")
+    return path

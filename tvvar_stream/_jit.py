@@ -1,0 +1,112 @@
+"""Compiling kernels with numba: where the machine code is cached, and saying when it is being made."""
+
+import functools
+import hashlib
+import logging
+import os
+import shutil
+import stat
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast, overload
+
+import numba
+from numba.core import event
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Sums may be reordered, which lets them vectorise. NaN and infinity keep their meaning.
+_REORDER = {"reassoc", "contract"}
+
+log = logging.getLogger("tvvar_stream")
+
+
+@overload
+def kernel(function: _Function, /) -> _Function: ...
+@overload
+def kernel(*, reorder: bool = False, inline: bool = False) -> Callable[[_Function], _Function]: ...
+def kernel(function: Any = None, /, *, reorder: bool = False, inline: bool = False) -> Any:
+    """Compile on first call and cache on disk. A kernel may call kernels of its own folder only."""
+
+    def decorate(function: _Function) -> _Function:
+        folder = _cache_folder(Path(function.__code__.co_filename).parent)
+        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+        try:
+            compiled = numba.njit(
+                cache=folder is not None,
+                error_model="numpy",
+                fastmath=_REORDER if reorder else False,
+                inline="always" if inline else "never",
+            )(function)
+        finally:
+            numba.config.CACHE_DIR = users_folder
+        return cast(_Function, compiled)
+
+    return decorate if function is None else decorate(function)
+
+
+@functools.cache
+def _cache_folder(package: Path) -> Path | None:
+    """A writable folder named after all of a package's kernels.
+
+    numba notices a change in a kernel's own file but not in the files of the kernels that it calls.
+    """
+    sources = (path.read_bytes() for path in sorted(package.glob("*.py")))
+    digest = hashlib.sha256(b"".join(source for source in sources if b"@kernel" in source))
+    name = f"{package.name}-{digest.hexdigest()[:16]}"
+    preferred = _preferred_root() / name
+    if _writable(preferred):
+        return preferred
+    spare = _private_temporary_root()
+    if spare is None or not _writable(spare / name):
+        return None
+    if preferred.is_dir() and not any((spare / name).iterdir()):
+        # numba will not read a cache that it cannot write, such as one built into a read-only image.
+        shutil.copytree(preferred, spare / name, dirs_exist_ok=True, copy_function=shutil.copyfile)
+        for folder, _, _ in os.walk(spare / name):
+            os.chmod(folder, 0o700)
+    return spare / name
+
+
+def _preferred_root() -> Path:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "tvvar-stream/kernels"
+
+
+def _private_temporary_root() -> Path | None:
+    """A folder that no other user can write to, since the cache holds code."""
+    user = os.getuid() if hasattr(os, "getuid") else 0
+    try:
+        root = Path(tempfile.gettempdir()) / f"tvvar-stream-{user}"
+        root.mkdir(mode=0o700, exist_ok=True)
+        found = root.lstat()
+    except OSError:
+        return None
+    private = stat.S_ISDIR(found.st_mode) and found.st_uid == user and not found.st_mode & 0o022
+    return root if private else None
+
+
+def _writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("tvvar_stream"):
+            self.said = True
+            log.info("Compiling the numerical kernels. This happens once; later runs load them from a cache.")
+
+    def on_end(self, ended: Any) -> None:
+        """numba requires this method; there is nothing to add."""
+
+
+event.register("numba:compile", _CompileNotice())

@@ -1,0 +1,52 @@
+"""What both commands share: running with one-message errors, and writing users' text safely."""
+
+import logging
+import os
+import sys
+from typing import NoReturn
+
+import typer
+
+from tvvar_stream._errors import InputError
+
+
+def new_app(description: str) -> typer.Typer:
+    # Plain help: rendering it with rich would double the time that --help takes.
+    return typer.Typer(
+        help=description,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+
+
+def run(app: typer.Typer) -> None:
+    """Run a command. Bad input ends it with status 2 and one message."""
+    # The matrices are small, and one thread makes the results the same on any number of cores.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    log = logging.getLogger("tvvar_stream")
+    log.addHandler(logging.StreamHandler())
+    log.setLevel(logging.INFO)
+    try:
+        app()
+    except InputError as error:
+        _fail(str(error))
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+
+
+def printable(text: str) -> str:
+    """``text`` with control characters spelled out, so that a symbol cannot drive the terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def note(text: str) -> None:
+    """One line of diagnostics."""
+    print(printable(text), file=sys.stderr)
+
+
+def _fail(message: str) -> NoReturn:
+    note(f"error: {message}")
+    sys.exit(2)

@@ -1,0 +1,1 @@
+"""Internal: events, bars and the engine that both commands drive."""
