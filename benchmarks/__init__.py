@@ -1,0 +1,1 @@
+"""Benchmarks and long checks. Each runs as ``python -m benchmarks.NAME``."""
