@@ -1,0 +1,53 @@
+"""The reader's command-line flags, added in one step to every command that reads files."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any, TypeVar
+
+from typer import Option
+
+from tvvar_stream.files.options import DateOrder, DecimalMark, FileFlags
+
+__all__ = ["FileFlags", "with_file_flags"]
+
+_Result = TypeVar("_Result")
+
+
+def _option(flag: str, metavar: str | None, text: str) -> Any:
+    variable = "TVVAR_" + flag.upper().replace("-", "_")
+    return Option(f"--{flag}", envvar=variable, metavar=metavar, help=text)
+
+
+_FLAGS = {
+    "columns": Annotated[
+        str | None, _option("columns", "A,B", "Name the file's columns, such as time,price,-; - skips one.")
+    ],
+    "table": Annotated[
+        str | None, _option("table", "WHICH", "The table, sheet or zip member to read, by number or name.")
+    ],
+    "date_order": Annotated[
+        DateOrder | None, _option("date-order", None, "Whether dates start with the day, month or year.")
+    ],
+    "decimal": Annotated[DecimalMark | None, _option("decimal", None, "The decimal mark.")],
+    "encoding": Annotated[str | None, _option("encoding", "NAME", "The text encoding, such as cp1252.")],
+}
+
+
+def with_file_flags(command: Callable[..., _Result]) -> Callable[..., _Result]:
+    """Show typer the reader's flags in place of the command's keyword parameter ``file_flags``."""
+
+    @functools.wraps(command)
+    def with_flags(*arguments: Any, **keywords: Any) -> _Result:
+        flags = FileFlags(**{name: keywords.pop(name, None) for name in _FLAGS})
+        return command(*arguments, **keywords, file_flags=flags)
+
+    signature = inspect.signature(command, eval_str=True)
+    parameters = [parameter for name, parameter in signature.parameters.items() if name != "file_flags"]
+    parameters += [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for name, annotation in _FLAGS.items()
+    ]
+    with_flags.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return with_flags
