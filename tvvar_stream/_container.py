@@ -79,6 +79,10 @@ def unpack(content: bytes, source: str) -> State:
     return state
 
 
+def format_of(content: bytes) -> int:
+    return int(_HEADER.unpack_from(content)[1])
+
+
 def _verified_parts(content: memoryview, source: str) -> tuple[memoryview, memoryview]:
     if not _MAGIC.startswith(bytes(content[: len(_MAGIC)])):
         raise CheckpointError(f"{source} is not a tvvar checkpoint, or its first bytes are damaged")

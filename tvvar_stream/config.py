@@ -151,7 +151,7 @@ def load(path: str | os.PathLike[str] | None, overrides: Mapping[str, Any] | Non
     Top-level keys describe one universe or, beside ``[universes.NAME]`` tables, their shared defaults.
     In that case an overriding ``name`` selects one of them.
     """
-    top, flags = _read(path), merge({}, overrides or {})
+    top, flags = read_document(path), merge({}, overrides or {})
     place = "the settings" if path is None else str(path)
     service = {name: top.pop(name) for name in _SERVICE_TABLES if name in top}
     named = top.pop("universes", None)
@@ -185,7 +185,7 @@ def _entry(table: dict[str, Any], where: str) -> UniverseEntry:
     return UniverseEntry(convert(table, Universe, where), source, table, where)
 
 
-def _read(path: str | os.PathLike[str] | None) -> dict[str, Any]:
+def read_document(path: str | os.PathLike[str] | None) -> dict[str, Any]:
     if path is None:
         return {}
     try:

@@ -1,0 +1,101 @@
+"""The ``tvvar`` command's flags and help. The work is imported on use, so that ``--help`` stays quick."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import tvvar_stream
+from tvvar_stream.cli import _options as flag
+from tvvar_stream.cli._common import new_app, note
+from tvvar_stream.cli.tune import tune
+from tvvar_stream.files.flags import with_file_flags
+from tvvar_stream.files.options import FileFlags
+
+app = new_app("Forecast many series at once, one observation at a time.")
+
+Out = Annotated[
+    Path | None,
+    Option(
+        "--out", metavar="DIR", help="Write forecasts.jsonl, weights.jsonl, summary.json and report.html."
+    ),
+]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(tvvar_stream.__version__)
+        raise Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    """Forecast many series at once, one observation at a time."""
+
+
+@app.command()
+def demo(out: Out = None, model: flag.Model = None, as_json: flag.Json = False) -> None:
+    """Run the whole job on bundled ECB exchange rates."""
+    from tvvar_stream.cli.replay import replay_files
+    from tvvar_stream.datasets import ECB_CREDIT, ECB_RATES
+
+    note(ECB_CREDIT)
+    overrides = flag.overrides(name="fx", kind="prices", model=model)
+    replay_files([str(ECB_RATES)], overrides, FileFlags(), out=out, as_json=as_json, credit=[ECB_CREDIT])
+    if out is None:
+        note("Add --out DIR to keep the forecasts and weights and to get a report with charts.")
+
+
+@app.command()
+@with_file_flags
+def replay(
+    files: flag.Files,
+    out: Out = None,
+    bar: flag.Bar = None,
+    kind: flag.Kind = None,
+    percent: flag.Percent = None,
+    symbols: flag.Symbols = None,
+    timezone: flag.Timezone = None,
+    model: flag.Model = None,
+    name: flag.Name = None,
+    config_file: flag.ConfigFile = None,
+    checkpoint: Annotated[
+        Path | None,
+        Option("--checkpoint", metavar="FILE", help="Resume from this file if it exists; save to it."),
+    ] = None,
+    flush: Annotated[bool, Option("--flush", help="Close the last bar when the input ends.")] = False,
+    as_json: flag.Json = False,
+    *,
+    file_flags: FileFlags,
+) -> None:
+    """Forecast and trade through recorded history."""
+    from tvvar_stream.cli.replay import replay_files
+
+    overrides = flag.overrides(
+        name=name, bar=bar, kind=kind, percent=percent, timezone=timezone, symbols=symbols, model=model
+    )
+    replay_files(
+        files,
+        overrides,
+        file_flags,
+        out=out,
+        as_json=as_json,
+        config_file=config_file,
+        checkpoint=checkpoint,
+        flush=flush,
+    )
+
+
+app.command()(tune)
+
+
+@app.command()
+def inspect(checkpoint: Annotated[Path, Argument(metavar="CHECKPOINT")], as_json: flag.Json = False) -> None:
+    """Check a checkpoint and say what it holds."""
+    from tvvar_stream.cli.inspection import inspect_checkpoint
+
+    inspect_checkpoint(checkpoint, as_json=as_json)

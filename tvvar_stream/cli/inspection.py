@@ -1,0 +1,41 @@
+"""What ``tvvar inspect`` does."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from tvvar_stream import _container, _stored
+from tvvar_stream.cli._common import printable
+from tvvar_stream.cli.summary import print_summary
+from tvvar_stream.stream.engine import Engine
+from tvvar_stream.stream.times import format_time
+
+
+def inspect_checkpoint(path: Path, *, as_json: bool) -> None:
+    content, source = path.read_bytes(), f"checkpoint {path}"
+    document = _container.unpack(content, source)
+    facts: dict[str, Any] = {"format": _container.format_of(content), "bytes": len(content)}
+    with _stored.reading(source):
+        facts["kind"] = document["kind"]
+        if document["kind"] == "engine":
+            engine = Engine.from_state(document["engine"], source=source)
+            watermark = None if engine.watermark is None else format_time(engine.watermark)
+            facts |= engine.summary() | {
+                "watermark": watermark,
+                "configuration": document["engine"]["universe"],
+            }
+        else:
+            model = _stored.model_from(document["model"])
+            facts |= {"model": " ".join(repr(model).split()), "symbols": list(map(str, model._names))}
+    if as_json:
+        print(json.dumps(facts, indent=2))
+        return
+    print(printable(f"{path}: an intact checkpoint of format {facts['format']}, {facts['bytes']:,} bytes"))
+    print(printable(f"Symbols: {', '.join(facts['symbols']) or 'none yet'}"))
+    if facts["kind"] == "engine":
+        print(
+            f"Universe {facts['universe']}, after bar {facts['bars']:,}, with its watermark at {facts['watermark']}"
+        )
+        print_summary(facts)
+    else:
+        print(printable(f"Model: {facts['model']}"))

@@ -1,0 +1,1 @@
+"""Internal: the driver that runs files through the engine."""

@@ -1,0 +1,23 @@
+"""From the [model] table to an estimator."""
+
+import tvvar_stream
+from tvvar_stream._errors import InputError
+from tvvar_stream.config import ModelSettings
+from tvvar_stream.models.base import OnlineVAR
+
+
+def new_model(settings: ModelSettings) -> OnlineVAR:
+    if settings.type != "tvvar" and not settings.parameters:
+        return tvvar_stream.AutoTVVAR()
+    try:
+        return tvvar_stream.TVVAR(**settings.parameters)
+    except ValueError as error:
+        raise InputError(f"model: {error}") from None
+
+
+def describe_model(settings: ModelSettings) -> str:
+    """The same text for any two tables that mean the same model."""
+    model = new_model(settings)
+    values = {name: getattr(model, name, None) for name in settings.__struct_fields__ if name != "type"}
+    listed = ", ".join(f"{name}={value}" for name, value in values.items() if value is not None)
+    return f"{type(model).__name__}({listed})"
