@@ -1,0 +1,1 @@
+"""Internal: the Kafka service and the ``tvvar-kafka`` command."""

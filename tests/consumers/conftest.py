@@ -1,0 +1,86 @@
+"""Brokers for the tests. Under pytest-xdist each worker has its own, so topic names need only be unique."""
+
+import os
+import uuid
+from contextlib import ExitStack, closing
+
+import pytest
+
+from tests.consumers.broker import Broker
+
+INSTALL_LOCAL = "install Java 17 and Maven (apt install default-jre-headless maven)"
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"bootstrap", "local_kafka"} & set(getattr(item, "fixturenames", ())):
+            item.add_marker(pytest.mark.broker)
+
+
+def unavailable(advice):
+    """A skip, but a failure under CI, where a green run must mean that delivery was tested."""
+    message = f"this test needs a Kafka broker: {advice}"
+    if os.environ.get("CI", "").lower() not in ("", "0", "false"):
+        pytest.fail(message, pytrace=False)
+    pytest.skip(message)
+
+
+def docker_answers():
+    try:
+        import docker
+
+        with closing(docker.from_env(timeout=5)) as client:
+            return client.ping()
+    except Exception:
+        return False
+
+
+def container():
+    from testcontainers.community.kafka import KafkaContainer
+
+    settings = {
+        "TRANSACTION_STATE_LOG_REPLICATION_FACTOR": "1",
+        "TRANSACTION_STATE_LOG_MIN_ISR": "1",
+        "TRANSACTION_STATE_LOG_NUM_PARTITIONS": "1",
+        "GROUP_MIN_SESSION_TIMEOUT_MS": "500",
+        "AUTO_CREATE_TOPICS_ENABLE": "false",
+    }
+    kafka = KafkaContainer().with_kraft()
+    for key, value in settings.items():
+        kafka.with_env(f"KAFKA_{key}", value)
+    return kafka
+
+
+@pytest.fixture(scope="session")
+def bootstrap(tmp_path_factory):
+    """HOST:PORT of a broker that the whole session shares."""
+    if given := os.environ.get("TVVAR_TEST_BOOTSTRAP"):
+        yield given
+    elif docker_answers():
+        with container() as kafka:
+            yield kafka.get_bootstrap_server()
+    elif Broker.available():
+        with Broker(tmp_path_factory.mktemp("kafka")) as broker:
+            yield broker.bootstrap
+    else:
+        unavailable(f"{INSTALL_LOCAL}, or start Docker, or set TVVAR_TEST_BOOTSTRAP to HOST:PORT")
+
+
+@pytest.fixture(scope="session")
+def local_kafka():
+    """For tests that run deploy/local-kafka, whichever broker the others share."""
+    if not Broker.available():
+        unavailable(INSTALL_LOCAL)
+
+
+@pytest.fixture
+def private_broker(local_kafka, tmp_path_factory):
+    """Starts a ``Broker`` with the given options, for a test that kills it or puts a proxy before it."""
+    with ExitStack() as stack:
+        yield lambda **options: stack.enter_context(Broker(tmp_path_factory.mktemp("kafka"), **options))
+
+
+@pytest.fixture
+def name():
+    """A name that no topic, group or universe has yet."""
+    return f"test-{uuid.uuid4().hex[:12]}"
