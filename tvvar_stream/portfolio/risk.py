@@ -1,0 +1,102 @@
+"""Internal: the forecast return, volatility, value at risk and expected shortfall of given weights."""
+
+import functools
+import math
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from tvvar_stream._jit import kernel
+from tvvar_stream._types import Bools, Floats, State
+from tvvar_stream.portfolio.algebra import dot, variance_of
+
+_STEPS = 2048
+_TALLY = (
+    "bars",
+    "breaches",
+    "shortfall_breaches",
+    "loss_in_breaches",
+    "shortfall_in_breaches",
+    "next_value_at_risk",
+    "next_shortfall",
+)
+_BARS, _BREACHES, _DEEP_BREACHES, _LOST, _FORESEEN, _AT_RISK, _SHORTFALL = range(7)
+
+
+@functools.lru_cache(maxsize=8)
+def tail_table(level: float) -> Floats:
+    """A standard Student t's quantile and mean beyond it, for 1/dof from 0 to ½ in equal steps."""
+    dof = 1 / np.maximum(np.linspace(0, 0.5, _STEPS + 1), 1e-12)
+    quantile = special.stdtrit(dof, level)
+    density = np.exp(-(dof + 1) / 2 * np.log1p(quantile**2 / dof) - special.betaln(dof / 2, 0.5)) / dof**0.5
+    return np.array([quantile, density / (1 - level) * (dof + quantile**2) / (dof - 1)])
+
+
+@kernel
+def forecast_risk(
+    invested: Bools, weights: Floats, mean: Floats, cov: Floats, dof: Floats, tails: Floats
+) -> Floats:
+    """Four rows: expected return, volatility, value at risk and expected shortfall. A loss is positive."""
+    risk = np.zeros((4, len(invested)))
+    for row in range(len(invested)):
+        if invested[row]:
+            expected = dot(weights[row], mean[row], weights.shape[1])
+            volatility = math.sqrt(variance_of(weights[row], cov[row]))
+            heaviness = 2 / dof[row] if dof[row] > 2 else 1.0
+            step = min(int(heaviness * _STEPS), _STEPS - 1)
+            share, scale = heaviness * _STEPS - step, volatility * math.sqrt(1 - heaviness)
+            risk[0, row], risk[1, row] = expected, volatility
+            for kind in range(2):
+                tail = (1 - share) * tails[kind, step] + share * tails[kind, step + 1]
+                risk[2 + kind, row] = scale * tail - expected
+    return risk
+
+
+class Breaches:
+    """How often the loss before costs exceeded the value at risk and the shortfall forecast for it."""
+
+    def __init__(self, level: float) -> None:
+        self.level = level
+        self._tally: Floats = np.zeros(len(_TALLY))
+        self._tally[_AT_RISK] = np.nan
+
+    def add(self, earning: Bools, gross: Floats, risk: Floats) -> None:
+        _count(self._tally, earning, gross, risk)
+
+    def summary(self) -> dict[str, Any]:
+        bars, breaches, deep_breaches, lost, foreseen, _, _ = self._tally.tolist()
+        return {
+            "level": self.level,
+            "bars": int(bars),
+            "value_at_risk_breaches": int(breaches),
+            "expected_breaches": bars * (1 - self.level),
+            "expected_shortfall_breaches": int(deep_breaches),
+            "shortfall_ratio": lost / foreseen if foreseen > 0 else None,
+        }
+
+    def to_state(self) -> State:
+        return {"level": self.level, **dict(zip(_TALLY, self._tally.tolist(), strict=True))}
+
+    @classmethod
+    def from_state(cls, state: State, level: float) -> Self:
+        """Counts at another level would mean nothing, so a new level starts them afresh."""
+        breaches = cls(level)
+        if level == state["level"]:
+            breaches._tally[:] = [state[name] for name in _TALLY]
+        return breaches
+
+
+@kernel
+def _count(tally: Floats, earning: Bools, gross: Floats, risk: Floats) -> None:
+    for row in range(len(earning)):
+        # Cash has no risk to forecast, and would only dilute the rate of breaches.
+        if earning[row] and not math.isnan(tally[_AT_RISK]):
+            tally[_BARS] += 1
+            if -gross[row] > tally[_AT_RISK]:
+                tally[_BREACHES] += 1
+                tally[_DEEP_BREACHES] += -gross[row] > tally[_SHORTFALL]
+                tally[_LOST] -= gross[row]
+                tally[_FORESEEN] += tally[_SHORTFALL]
+        tally[_AT_RISK] = risk[2, row] if risk[1, row] > 0 else np.nan
+        tally[_SHORTFALL] = risk[3, row]
