@@ -25,7 +25,7 @@ def convert(table: Mapping[str, Any], kind: type[_Settings], where: str) -> _Set
 
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """``base`` with ``changes`` laid over it, table by table. None, as from a flag not given, changes nothing."""
+    """``base`` with ``changes`` laid over it, table by table. None (a flag not given) changes nothing."""
     merged = dict(base)
     for key, value in changes.items():
         if isinstance(value, Mapping) and isinstance(merged.get(key, {}), Mapping):
@@ -50,7 +50,8 @@ def _check_keys(table: Any, kind: inspect.Type, where: str, path: str, root: Any
     for key, value in table.items():
         if key not in fields:
             elsewhere = [full for full in _paths(root) if full.rpartition(".")[2] == key]
-            hint = f"did you mean {elsewhere[0]!r}?" if elsewhere else suggest(key, fields)
+            misplaced = elsewhere and not difflib.get_close_matches(key, fields, cutoff=0.85)
+            hint = f"did you mean {elsewhere[0]!r}?" if misplaced else suggest(key, fields)
             raise InputError(f"{where}: unknown key {path + key!r}; {hint}")
         _check_keys(value, fields[key], where, f"{path}{key}.", root)
 

@@ -33,9 +33,7 @@ def inspect_checkpoint(path: Path, *, as_json: bool) -> None:
     print(printable(f"{path}: an intact checkpoint of format {facts['format']}, {facts['bytes']:,} bytes"))
     print(printable(f"Symbols: {', '.join(facts['symbols']) or 'none yet'}"))
     if facts["kind"] == "engine":
-        print(
-            f"Universe {facts['universe']}, after bar {facts['bars']:,}, with its watermark at {facts['watermark']}"
-        )
+        print(f"Universe {facts['universe']}, bar {facts['bars']:,}, watermark {facts['watermark']}")
         print_summary(facts)
     else:
         print(printable(f"Model: {facts['model']}"))

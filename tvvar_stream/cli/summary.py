@@ -21,8 +21,8 @@ def print_summary(summary: dict[str, Any]) -> None:
         _paragraph(sentence)
     if summary["scored"]:
         _paragraph(
-            f"Over {summary['scored']:,} forecasts the mean log score was {summary['log_score']:.3f}, and the "
-            f"{summary['level'] * 100:g}% intervals covered {_shown(summary['coverage'], '.1%')}."
+            f"Over {summary['scored']:,} forecasts the mean log score was {summary['log_score']:.3f}, and "
+            f"the {summary['level'] * 100:g}% intervals covered {_shown(summary['coverage'], '.1%')}."
         )
         _print_series(summary["series"])
     if summary["portfolio"]:

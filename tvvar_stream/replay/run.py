@@ -28,7 +28,7 @@ def read_checkpoint(path: Path | None) -> State | None:
     document = _container.read(path)
     if document.get("kind") != "engine":
         raise CheckpointError(
-            f"checkpoint {path} holds a model alone, without bars or holdings, so a replay cannot resume from it"
+            f"checkpoint {path} holds a model without bars or holdings, so a replay cannot resume from it"
         )
     return document
 

@@ -64,7 +64,7 @@ class Bars:
         return bool((self._starts != bk.NEVER).any() or (self._held.symbol >= 0).any())
 
     def push(self, events: Events, *, final: bool = False) -> Iterator[tuple[list[Closed], list[Rejection]]]:
-        """Closed bars and rejected ticks, a bounded amount at a time. ``final`` then closes all that is open."""
+        """Closed bars and rejected ticks, a bounded amount at a time. ``final`` closes all that is open."""
         events, self._held = Events.join([self._held, events]), Events.empty()
         unseen = bk.NEW if not self._wanted else bk.UNWANTED
         slot_of = np.array(
@@ -156,7 +156,7 @@ class Bars:
         self.counts["suspect"] += len(rows)
         names = list(self._slots)
         reason = (
-            f"suspect price: it moved more than {self._clock['max_move'][0]:g}-fold in one bar (input.max_move), "
+            f"suspect price: it moved over {self._clock['max_move'][0]:g}-fold in one bar (input.max_move), "
             "and counts only if the symbol's next bar confirms it"
         )
         places = zip(moves["origin"][rows, slots].tolist(), ends[rows].tolist(), slots.tolist(), strict=True)

@@ -9,7 +9,8 @@ from decimal import Decimal
 from tvvar_stream.stream.times import EARLIEST, LATEST, MINUTE, SECOND
 
 _TEXT = re.compile(
-    r"(\d{4}-\d\d-\d\d(?:[Tt ]\d\d:\d\d)?)(?:(?<=:\d\d):([0-5]\d)(?:\.(\d+))?)?([Zz]| ?[+-]\d\d(?::?[0-5]\d)?)?",
+    r"(\d{4}-\d\d-\d\d(?:[Tt ]\d\d:\d\d)?)(?:(?<=:\d\d):([0-5]\d)(?:\.(\d+))?)?"
+    r"([Zz]| ?[+-]\d\d(?::?[0-5]\d)?)?",
     re.ASCII,
 ).fullmatch
 _NUMBER = re.compile(r"-?\d{1,30}(\.\d{1,30})?", re.ASCII).fullmatch

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+
+.PHONY: demo demo-kafka test lint bench-accuracy bench-speed bench-faults
+
+demo: $(VENV)/.product
+	$(BIN)/tvvar demo --out run
+
+demo-kafka: $(VENV)/.product
+	PATH="$(BIN):$$PATH" deploy/demo-kafka
+
+# The demo compiles the kernels once, where each test process would otherwise do it for itself.
+test: $(VENV)/.test
+	$(BIN)/tvvar demo --json > /dev/null
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench-accuracy bench-speed bench-faults: bench-%: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.$*
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: try make PYTHON=python3.13")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.product: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.test: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[test]'
+	@touch $@
+
+$(VENV)/.bench: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[test,bench]'
+	@touch $@

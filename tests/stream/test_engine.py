@@ -1,0 +1,170 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.stream.helpers import at, eventful_ticks, events_of, universe
+from tvvar_stream import TVVAR, AutoTVVAR, _container
+from tvvar_stream._errors import CheckpointError
+from tvvar_stream.stream.engine import Engine
+
+SETTINGS = {"name": "u", "bar": "1s", "time": {"lateness": "1500ms", "stale_after": "20s"}}
+TICKS = eventful_ticks(seed=1)
+MODELS = pytest.mark.parametrize("model", ["auto", "tvvar"])
+
+
+def run(engine, messages):
+    outputs = list(engine.push(events_of(messages)))
+    forecasts, weights = ([line for output in outputs for line in output[part]] for part in (0, 1))
+    return forecasts, weights, [(r.cause, r.event) for output in outputs for r in output.rejections]
+
+
+def restarted(engine, changed=None):
+    return Engine.from_state(_container.unpack(_container.pack(engine.to_state()), "it"), changed)
+
+
+def daily(returns, names="AB"):
+    return [
+        {"time": at(86_400 * day), "returns": {n: x for n, x in zip(names, row, strict=True) if x == x}}
+        for day, row in enumerate(returns.tolist())
+    ]
+
+
+@MODELS
+def test_records_are_the_estimators_own_forecasts(model):
+    returns = np.random.default_rng(0).normal(0, 0.01, (60, 2))
+    engine = Engine(universe(name="u", symbols=["B", "A"], model={"type": model}, output={"level": 0.9}))
+    forecasts, weights, _ = run(engine, daily(returns))
+    by_seq = {record["seq"]: record for record in map(json.loads, forecasts)}
+    reference = AutoTVVAR() if model == "auto" else TVVAR()
+    scores, errors = [], []
+    for seq, (a, b) in enumerate(returns.tolist(), start=1):
+        if seq > 20:
+            scores.append(reference.predict_dist_one({}).logpdf({"A": a, "B": b}))
+            errors.append(abs(a - reference.predict_one({})["A"]))
+        reference.learn_one({}, {"A": a, "B": b})
+        if seq >= 10:
+            dist, record = reference.predict_dist_one({}), by_seq[seq]
+            assert record["symbols"] == ["B", "A"]
+            expected = [dist.mean, dist.std, *dist.interval(0.9), dist.cov]
+            for key, value in zip(("mean", "std", "lower", "upper", "cov"), expected, strict=True):
+                np.testing.assert_allclose(record[key], np.flip(value), rtol=1e-8, atol=1e-14)
+    assert list(by_seq[60].items())[:5] == [
+        ("version", 1),
+        ("universe", "u"),
+        ("seq", 60),
+        ("time", "2024-04-29T14:30:00Z"),
+        ("horizon", 1),
+    ]
+    assert [json.loads(line)["seq"] for line in weights] == list(range(20, 61))
+    summary = engine.summary()
+    assert (summary["observations"], summary["scored"]) == (60, 40)
+    assert summary["log_score"] == pytest.approx(np.mean(scores))
+    assert summary["series"]["A"]["mae"] == pytest.approx(np.mean(errors))
+
+
+@MODELS
+def test_an_eventful_market_gives_whole_records_without_gaps(model):
+    engine = Engine(universe(**SETTINGS, model={"type": model}))
+    forecasts, weights, rejected = run(engine, TICKS)
+    assert {cause for cause, _ in rejected} >= {"late", "future"}
+    for lines in (forecasts, weights):
+        seqs = [json.loads(line)["seq"] for line in lines]
+        assert seqs == list(range(seqs[0], engine.summary()["bars"] + 1))
+        assert not any(b"null" in line for line in lines)
+    for line in weights:
+        held = json.loads(line)["weights"].values()
+        assert sum(held) == pytest.approx(1)
+        assert min(held) >= 0
+
+
+@MODELS
+@settings(max_examples=12)
+@given(cuts=st.sets(st.integers(1, len(TICKS) - 1), max_size=12))
+def test_batches_and_restarts_cannot_be_seen(model, cuts):
+    settings = universe(**SETTINGS, model={"type": model})
+    whole, engine = Engine(settings), Engine(settings)
+    expected, found = run(whole, TICKS), ([], [], [])
+    edges = [0, *sorted(cuts), len(TICKS)]
+    for start, stop in zip(edges, edges[1:], strict=False):
+        for total, part in zip(found, run(engine, TICKS[start:stop]), strict=True):
+            total += part
+        engine = restarted(engine)
+    assert found[:2] == expected[:2]
+    assert sorted(map(str, found[2])) == sorted(map(str, expected[2]))
+    assert engine.summary() == whole.summary()
+
+
+def test_tick_by_tick_with_a_restart_after_each_gives_the_same_bytes():
+    engine, forecasts, weights = Engine(universe(**SETTINGS)), [], []
+    for message in TICKS[:500]:
+        more = run(engine, [message])
+        forecasts, weights, engine = forecasts + more[0], weights + more[1], restarted(engine)
+    assert (forecasts, weights) == run(Engine(universe(**SETTINGS)), TICKS[:500])[:2]
+
+
+@MODELS
+@pytest.mark.parametrize("day", [3, 25, 70])
+def test_the_future_changes_no_earlier_record(model, day):
+    rng = np.random.default_rng(day)
+    returns = rng.normal(0, 0.01, (90, 3))
+    returns[:, 2] = np.nan
+    other = np.vstack([returns[:day], rng.normal(0, 0.05, (90 - day, 3))])
+    runs = [run(Engine(universe(model={"type": model})), daily(data, "ABC")) for data in (returns, other)]
+    for part in (0, 1):
+        before = [[line for line in found[part] if json.loads(line)["seq"] <= day] for found in runs]
+        assert before[0] == before[1]
+        assert runs[0][part][len(before[0])] != runs[1][part][len(before[0])] or (part, day) == (1, 3)
+
+
+@pytest.mark.parametrize("on_stale", ["release", "hold"])
+def test_a_listing_waits_for_its_warm_up_and_a_delisting_follows_the_rule(on_stale):
+    returns = np.random.default_rng(2).normal(0, 0.01, (160, 3))
+    returns[:50, 2] = returns[100:, 1] = np.nan
+    engine = Engine(universe(portfolio={"rule": "equal-weight", "on_stale": on_stale}))
+    weights = {r["seq"]: r["weights"] for r in map(json.loads, run(engine, daily(returns, "ABC"))[1])}
+    assert "C" not in weights[50]
+    assert all(weights[seq]["C"] == 0 for seq in range(51, 70))
+    assert weights[99]["C"] > 0.25
+    assert weights[105]["B"] > 0.25
+    assert weights[160]["B"] == 0 if on_stale == "release" else weights[160]["B"] > 0.25
+    assert sum(weights[160].values()) == pytest.approx(1)
+
+
+def test_values_have_no_portfolio_and_cov_can_be_left_out():
+    engine = Engine(universe(input={"kind": "values"}, output={"cov": False}))
+    forecasts, weights, _ = run(engine, daily(np.random.default_rng(3).normal(50, 1, (80, 2))))
+    last = json.loads(forecasts[-1])
+    assert (weights, engine.summary()["portfolio"], "cov" in last) == ([], None, False)
+    assert last["mean"] == pytest.approx([50, 50], abs=3)
+
+
+def test_portfolio_and_time_settings_can_change_without_losing_the_model():
+    whole, engine = Engine(universe(**SETTINGS)), Engine(universe(**SETTINGS))
+    expected = run(whole, TICKS)
+    first = run(engine, TICKS[:700])
+    changed = universe(**SETTINGS, portfolio={"rule": "equal-weight"})
+    second = run(restarted(engine, changed), TICKS[700:])
+    assert first[0] + second[0] == expected[0]
+    assert first[1] + second[1] != expected[1]
+    stricter = restarted(engine, universe(**SETTINGS | {"time": {}}))
+    assert json.loads(run(stricter, TICKS[700:])[0][0]) == json.loads(second[0][0])
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"bar": "2s"}, "bar was 1s and is now 2s"),
+        ({"model": {"order": 2}}, r"model was AutoTVVAR\(\) and is now TVVAR\(order=2"),
+        ({"input": {"kind": "values"}}, "kind was prices or returns and is now values"),
+        ({"symbols": ["A", "B"]}, "symbols leaves out 'D'"),
+        ({"input": {"max_symbols": 2}}, "max_symbols is below"),
+    ],
+)
+def test_a_change_that_the_state_cannot_survive_is_refused_with_what_to_do(change, message):
+    engine = Engine(universe(**SETTINGS))
+    run(engine, TICKS[:100])
+    with pytest.raises(CheckpointError, match=f"{message}.*Put the old setting back"):
+        restarted(engine, universe(**SETTINGS | change))
