@@ -122,6 +122,9 @@ class Universe(Struct, frozen=True):
                     raise ValueError(f"symbol {symbol!r} must have 1 to {MAX_SYMBOL_LENGTH} characters")
                 if self.symbols.count(symbol) > 1:
                     raise ValueError(f"symbols lists {symbol!r} twice")
+            for symbol in self.portfolio.bounds or ():
+                if symbol not in self.symbols:
+                    raise ValueError(f"portfolio.bounds names {symbol!r}; {suggest(symbol, self.symbols)}")
 
     @property
     def bar_ns(self) -> int:

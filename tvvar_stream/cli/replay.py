@@ -120,5 +120,7 @@ def _say_what_was_left(summary: dict[str, Any], universe: Universe, out: Path | 
         note(f"warning: ticks not used: {rejected}; {where}.")
     if absent := [name for name in universe.symbols or () if name not in summary["symbols"]]:
         note(f"warning: no observations of {', '.join(absent)}.")
+    if unused := (summary["portfolio"] or {}).get("unused_bounds"):
+        note(f"warning: portfolio.bounds names symbols that are not in the data: {', '.join(unused)}.")
     if summary["open_bar"]:
         note("The last bar is still open, as it would be in the service; --flush closes it.")

@@ -41,7 +41,31 @@ def _print_series(series: dict[str, dict[str, Any]]) -> None:
 
 
 def _print_portfolio(figures: dict[str, Any]) -> None:
-    print(figures)
+    if not figures["bars"]:
+        return
+    annual = figures["annual_turnover"] is not None
+    prefix, period = ("annual_", "a year") if annual else ("", "a bar")
+    formats = {
+        "total_return": ".2%",
+        "annual_return" if annual else "mean_return": ".2%" if annual else ".3g",
+        f"{prefix}volatility": ".2%" if annual else ".3g",
+        f"{prefix}sharpe": ".2f" if annual else ".3f",
+        "max_drawdown": ".2%",
+    }
+    header = [figures["rule"], "total return", f"return {period}", "volatility", "Sharpe", "drawdown"]
+    rows = [
+        [label, *(_shown(figures[side][key], style) for key, style in formats.items())]
+        for side, label in (("gross", "before costs"), ("net", "after costs"))
+    ]
+    _table([header, *rows])
+    risk = figures["risk"]
+    _paragraph(
+        f"Turnover was {_shown(figures[f'{prefix}turnover'], '.1%')} {period}, at a cost of "
+        f"{figures['cost'] * 1e4:g} basis points. The {risk['level'] * 100:g}% value at risk was breached "
+        f"{risk['value_at_risk_breaches']:,} times, against {risk['expected_breaches']:,.1f} expected."
+    )
+    for text, count in figures["notes"].items():
+        _paragraph(f"In {count:,} bars: {text}")
 
 
 def _shown(value: float | None, style: str) -> str:

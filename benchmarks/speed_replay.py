@@ -1,0 +1,107 @@
+"""Replay against polars reading and barring the same ticks; growth with the rows; and start-up."""
+
+import filecmp
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.common import command, print_table
+
+SYMBOLS, TICKS, TICKS_PER_BAR, RUNS = 8, 5_000_000, 100, 5
+
+# Each job is a process of its own. This one stays small, since a child's peak memory starts at its parent's.
+WRITE = f"""
+import sys, numpy as np, polars as pl
+count, rng = int(sys.argv[2]), np.random.default_rng(0)
+symbol = rng.integers({SYMBOLS}, size=count)
+market = rng.normal(0, 1e-5, count).cumsum()
+time = 1_709_303_400_000_000 + rng.exponential(1e6 / {TICKS_PER_BAR}, count).cumsum().astype(np.int64)
+frame = pl.DataFrame({{"time": time, "symbol": symbol, "own": rng.normal(0, 4e-5, count), "market": market}})
+frame.select(
+    pl.col("time").cast(pl.Datetime("us")),
+    pl.format("S{{}}", "symbol").alias("symbol"),
+    (100 * (pl.col("own").cum_sum().over("symbol") + pl.col("market")).exp()).round(4).alias("price"),
+).write_csv(sys.argv[1])
+"""
+POLARS = """
+import sys, polars as pl
+ticks = pl.read_csv(sys.argv[1], try_parse_dates=True)
+last = ticks.group_by(pl.col("time").dt.truncate("1s"), "symbol").agg(pl.col("price").last())
+last.pivot("symbol", index="time", values="price").sort("time").select(
+    pl.exclude("time").forward_fill().pct_change()
+)
+"""
+TICK_BY_TICK = """
+import sys
+from tvvar_stream.cli import main
+from tvvar_stream.replay import run
+run._EVENTS_PER_STEP = 1
+main()
+"""
+
+
+def measure(*arguments: object) -> tuple[float, float]:
+    """The seconds and the peak megabytes of one process."""
+    with tempfile.TemporaryFile() as log:
+        started = time.perf_counter()
+        process = subprocess.Popen([str(part) for part in arguments], stdout=log, stderr=log)
+        _, status, usage = os.wait4(process.pid, 0)
+        elapsed, process.returncode = time.perf_counter() - started, status
+        if status:
+            log.seek(0)
+            sys.exit(log.read().decode())
+    return elapsed, usage.ru_maxrss / 1024
+
+
+def medians(jobs: dict[str, list[object]], runs: int) -> dict[str, tuple[float, float]]:
+    """The jobs take turns, after one round to warm the caches."""
+    rounds = [{name: measure(*job) for name, job in jobs.items()} for _ in range(runs + 1)][1:]
+    return {
+        name: (statistics.median(r[name][0] for r in rounds), max(r[name][1] for r in rounds))
+        for name in jobs
+    }
+
+
+def report(found: dict[str, tuple[float, float]], peer: str) -> None:
+    rows = [[name, f"{s:.3f}", f"{s / found[peer][0]:.2f}", f"{mb:.0f}"] for name, (s, mb) in found.items()]
+    print_table(["Job", "Seconds", "Over the first", "Peak MB"], rows)
+
+
+def main() -> None:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    python, tvvar = sys.executable, command("tvvar")
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        whole, tenth = folder / "whole.csv", folder / "tenth.csv"
+        for path, count in ((whole, TICKS), (tenth, TICKS // 10)):
+            measure(python, "-c", WRITE, path, count)
+        bars = ["--bar", "1s"]
+        jobs: dict[str, list[object]] = {
+            "polars: read and bar": [python, "-c", POLARS, whole],
+            "tvvar replay": [tvvar, "replay", whole, *bars],
+            "tvvar replay --out": [tvvar, "replay", whole, *bars, "--out", folder / "whole"],
+            "the same, on a tenth of the ticks": [tvvar, "replay", tenth, *bars, "--out", folder / "tenth"],
+        }
+        print(f"Replay of {TICKS:,} ticks in {SYMBOLS} symbols, about {TICKS_PER_BAR} to a bar\n")
+        report(medians(jobs, RUNS), "polars: read and bar")
+
+        measure(python, "-c", TICK_BY_TICK, "replay", tenth, *bars, "--out", folder / "single")
+        files = ["forecasts.jsonl", "weights.jsonl", "summary.json"]
+        if filecmp.cmpfiles(folder / "tenth", folder / "single", files, shallow=False)[0] != files:
+            sys.exit("Pushing one tick at a time gave other bytes.")
+        print(f"Pushing {TICKS // 10:,} ticks one at a time gave the same bytes.\n")
+
+    jobs = {
+        "import numpy, typer": [python, "-c", "import numpy, typer"],
+        "tvvar --help": [tvvar, "--help"],
+        "tvvar-kafka --help": [command("tvvar-kafka"), "--help"],
+    }
+    report(medians(jobs, 4 * RUNS), "import numpy, typer")
+
+
+if __name__ == "__main__":
+    main()

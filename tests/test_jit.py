@@ -1,0 +1,46 @@
+"""Kernels compile once, say so, and find a cache wherever the package is installed."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+CALLEE = "from tvvar_stream._jit import kernel\n@kernel\ndef inner():\n    return {}\n"
+CALLER = """
+import logging
+from tvvar_stream._jit import kernel
+from tvvar_stream_sample_callee import inner
+logging.basicConfig(level=logging.INFO)
+@kernel
+def outer():
+    return inner()
+print(outer())
+"""
+
+
+@pytest.fixture
+def run(tmp_path):
+    (tmp_path / "code").mkdir()
+    (tmp_path / "code/tvvar_stream_sample.py").write_text(CALLER)
+    (tmp_path / "code/tvvar_stream_sample_callee.py").write_text(CALLEE.format(1))
+
+    def compiled_and_printed(cache):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "TMPDIR": str(tmp_path)}
+        command = [sys.executable, "-B", "-c", "import tvvar_stream_sample"]
+        done = subprocess.run(command, cwd=tmp_path / "code", env=environment, capture_output=True, text=True)
+        return done.stderr.count("Compiling the numerical kernels"), done.stdout.strip() or done.stderr
+
+    return compiled_and_printed
+
+
+def test_a_kernel_compiles_once_and_again_when_a_kernel_that_it_calls_changes(run, tmp_path):
+    assert [run(tmp_path / "cache") for _ in range(2)] == [(1, "1"), (0, "1")]
+    (tmp_path / "code/tvvar_stream_sample_callee.py").write_text(CALLEE.format(2))
+    assert run(tmp_path / "cache") == (1, "2")
+    assert len(os.listdir(tmp_path / "code")) == 2
+
+
+def test_without_a_writable_cache_folder_a_private_temporary_one_serves(run, tmp_path):
+    (tmp_path / "a file").touch()
+    assert [run(tmp_path / "a file/cache") for _ in range(2)] == [(1, "1"), (0, "1")]
