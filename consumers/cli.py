@@ -1,0 +1,176 @@
+"""The ``tvvar-kafka`` command's flags and help. The work is imported on use, to keep ``--help`` quick."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Argument, BadParameter, Exit, Option
+
+from tvvar_stream.cli import _options as flag
+from tvvar_stream.cli._common import new_app, run
+from tvvar_stream.files.flags import FileFlags, with_file_flags
+
+app = new_app("Forecast from Kafka topics, exactly once.")
+
+_SECURITY = (
+    "TLS and SASL are set under [kafka] in --config, or by variables named after those keys: "
+    "TVVAR_SECURITY_PROTOCOL, TVVAR_SSL_CAFILE, TVVAR_SASL_MECHANISM, TVVAR_SASL_USERNAME "
+    "and so on. The password comes from TVVAR_SASL_PASSWORD or a file."
+)
+
+
+def _option(name: str, metavar: str | None, text: str, **limits: Any) -> Any:
+    """A flag that a variable can also set."""
+    variable = "TVVAR_" + name.upper().replace("-", "_")
+    return Option(f"--{name}", envvar=variable, metavar=metavar, help=text, **limits)
+
+
+def _positive(number: float | None) -> float | None:
+    if number is not None and not 0 < number < math.inf:
+        raise BadParameter("it must be a number above 0")
+    return number
+
+
+Bootstrap = Annotated[str | None, _option("bootstrap", "HOST:PORT", "A broker, or several with commas.")]
+
+
+@app.command(epilog=_SECURITY)
+def serve(
+    bootstrap: Bootstrap = None,
+    inputs: Annotated[
+        list[str] | None, _option("input", "TOPIC", "A topic of ticks; repeat it, or use commas, for more.")
+    ] = None,
+    name: flag.Name = None,
+    bar: flag.Bar = None,
+    symbols: flag.Symbols = None,
+    kind: flag.Kind = None,
+    percent: flag.Percent = None,
+    timezone: flag.Timezone = None,
+    preset: Annotated[
+        Literal["binance", "coinbase", "polygon", "alpaca"] | None,
+        _option("preset", None, "Read this vendor's trade messages."),
+    ] = None,
+    model: flag.Model = None,
+    config_file: flag.ConfigFile = None,
+    warm_start: Annotated[
+        str | None, _option("warm-start", "FILE", "A checkpoint to begin from, if Kafka holds no state yet.")
+    ] = None,
+    group: Annotated[
+        str | None, _option("group", "NAME", "The group of workers to share universes with.")
+    ] = None,
+    metrics_host: Annotated[
+        str | None, _option("metrics-host", "HOST", "Where metrics and health are served; else 127.0.0.1.")
+    ] = None,
+    metrics_port: Annotated[
+        int | None,
+        _option("metrics-port", "PORT", "Their port; else 9464 or, if taken, any.", min=0, max=65535),
+    ] = None,
+    log_format: Annotated[
+        Literal["json", "text"] | None,
+        _option("log-format", None, "Else text on a terminal, JSON elsewhere."),
+    ] = None,
+    log_level: Annotated[
+        Literal["debug", "info", "warning", "error"],
+        _option("log-level", None, "debug adds the Kafka client's warnings."),
+    ] = "info",
+) -> None:
+    """Turn ticks into forecasts and weights, until stopped."""
+    from consumers import connection, logs, settings, worker
+
+    logs.configure(log_format, log_level)
+    overrides = flag.overrides(
+        name=name, bar=bar, kind=kind, percent=percent, timezone=timezone, symbols=symbols, model=model
+    )
+    overrides["input"]["preset"] = preset
+    topics = [topic.strip() for given in inputs for topic in given.split(",")] if inputs else None
+    overrides["source"] = {"topics": topics, "warm_start": warm_start}
+    service = {"group": group, "metrics_host": metrics_host, "metrics_port": metrics_port}
+    loaded = settings.load_settings(config_file, overrides, connection.kafka_overrides(bootstrap), service)
+    with connection.explained(loaded.kafka):
+        raise Exit(worker.serve(loaded))
+
+
+@app.command(epilog=_SECURITY)
+@with_file_flags
+def feed(
+    files: flag.Files,
+    topic: Annotated[str, _option("topic", "TOPIC", "Where to send; it is created if missing.")],
+    bootstrap: Bootstrap = None,
+    speed: Annotated[
+        float | None,
+        Option("--speed", metavar="N", callback=_positive, help="N times the recorded pace; else at once."),
+    ] = None,
+    partitions: Annotated[
+        int | None, Option("--partitions", metavar="N", min=1, max=1000, help="For a new topic; else 1.")
+    ] = None,
+    batch: Annotated[
+        int, Option("--batch", metavar="N", min=1, help="Send arrays of up to N ticks in a record.")
+    ] = 1,
+    symbols: flag.Symbols = None,
+    kind: flag.Kind = None,
+    percent: flag.Percent = None,
+    timezone: flag.Timezone = None,
+    name: flag.Name = None,
+    config_file: flag.ConfigFile = None,
+    *,
+    file_flags: FileFlags,
+) -> None:
+    """Send files to a topic, read as tvvar replay reads them."""
+    from consumers import connection
+    from consumers.feed import FeedOptions, feed_files
+    from tvvar_stream.cli.inputs import one_universe
+
+    overrides = flag.overrides(name=name, kind=kind, percent=percent, timezone=timezone, symbols=symbols)
+    universe = one_universe(config_file, overrides).universe
+    with connection.connected(config_file, bootstrap) as kafka:
+        feed_files(files, universe, file_flags, kafka, FeedOptions(topic, partitions, speed, batch))
+
+
+@app.command(epilog=_SECURITY)
+def tail(
+    bootstrap: Bootstrap = None,
+    name: flag.Name = None,
+    config_file: flag.ConfigFile = None,
+    from_beginning: Annotated[
+        bool, Option("--from-beginning", help="Start at the first forecast rather than the latest.")
+    ] = False,
+    count: Annotated[
+        int | None, Option("--count", metavar="N", min=1, help="Stop after N forecasts.")
+    ] = None,
+    idle: Annotated[
+        float | None,
+        Option(
+            "--idle", metavar="SECONDS", callback=_positive, help="Stop after this long with nothing new."
+        ),
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print the records themselves, one to a line.")] = False,
+) -> None:
+    """Follow a universe's committed forecasts and weights."""
+    from consumers import connection
+    from consumers.tail import TailOptions, tail_universe
+    from tvvar_stream.cli.inputs import one_universe
+
+    universe = one_universe(config_file, {"name": name}).universe
+    with connection.connected(config_file, bootstrap) as kafka:
+        tail_universe(kafka, universe.name, TailOptions(from_beginning, count, idle, as_json))
+
+
+@app.command(epilog=_SECURITY)
+def export(
+    checkpoint: Annotated[Path, Argument(metavar="CHECKPOINT", help="The file to write.")],
+    bootstrap: Bootstrap = None,
+    name: flag.Name = None,
+    config_file: flag.ConfigFile = None,
+) -> None:
+    """Save a universe's committed state, while it runs on."""
+    from consumers import connection
+    from consumers.export import export as export_state
+    from tvvar_stream.cli.inputs import one_universe
+
+    universe = one_universe(config_file, {"name": name}).universe
+    with connection.connected(config_file, bootstrap) as kafka:
+        export_state(kafka, universe.name, checkpoint)
+
+
+def main() -> None:
+    run(app)
