@@ -1,0 +1,136 @@
+"""One universe on one worker: stand by, take over, serve, and after any failure begin again from Kafka."""
+
+import logging
+import threading
+import time
+from contextlib import ExitStack, closing
+
+from consumers.client import Admin, Cluster, KafkaFailure, Reader, Topic
+from consumers.group import Membership
+from consumers.monitoring import Monitor
+from consumers.placement import Candidate
+from consumers.rehearsal import rehearse
+from consumers.restore import first_start, restore
+from consumers.session import Session
+from consumers.settings import Job, Settings
+from consumers.source import Source, missing_input
+from consumers.topics import Names, prepare_topics
+from consumers.writer import Writer
+
+_STANDBY_SECONDS = 0.05
+_RETRY_SECONDS = (0.1, 5.0)
+
+log = logging.getLogger(__name__)
+
+
+class Runner(threading.Thread):
+    def __init__(
+        self, settings: Settings, job: Job, candidate: Candidate, monitor: Monitor, stop: threading.Event
+    ) -> None:
+        super().__init__(name=job.universe.name, daemon=True)
+        self.failure: Exception | None = None  # what stopped the universe for good
+        self.pulse = time.monotonic()
+        self._service, self._job, self._candidate = settings.service, job, candidate
+        self._monitor, self._stop_asked = monitor, stop
+        self._cluster = Cluster(settings.kafka, settings.service.timeout_seconds)
+        self._names = Names(job.universe.name)
+        self._membership: Membership | None = None
+        self._log = {"universe": self.name}
+
+    @property
+    def joined(self) -> bool:
+        return self._membership is not None and self._membership.joined
+
+    def run(self) -> None:
+        try:
+            rehearse(self._job.universe)
+            self._keep_serving()
+        except Exception as error:
+            self._monitor.set_status(self.name, "failed")
+            self.failure = error
+        finally:
+            if self._membership:
+                self._membership.leave()
+
+    def _stopping(self) -> bool:
+        self.pulse = time.monotonic()
+        return self._stop_asked.is_set()
+
+    def _keep_serving(self) -> None:
+        """The one recovery path: every client and the engine are dropped, and made again."""
+        pause = _RETRY_SECONDS[0]
+        while not self._stopping():
+            began = time.monotonic()
+            try:
+                with ExitStack() as clients:
+                    self._serve(self._await_ownership(), clients)
+            except KafkaFailure as error:
+                self._monitor.set_status(self.name, "recovering")
+                log.warning("going back to the last commit", extra=self._log | {"cause": str(error)})
+                lasted = time.monotonic() - began > 2 * self._cluster.timeout
+                pause = _RETRY_SECONDS[0] if lasted else min(2 * pause, _RETRY_SECONDS[1])
+                self._stop_asked.wait(pause)
+
+    def _await_ownership(self) -> Membership:
+        if self._membership is None:
+            with closing(Admin(self._cluster)) as admin:
+                prepare_topics(admin, self._names, self._service.replication_factor)
+            timeout = self._service.session_seconds
+            self._membership = Membership(self._cluster, self._names, self._candidate, timeout)
+        standing_by = False
+        while not self._stopping():
+            joined = self._membership.joined
+            if self._membership.grant():
+                break
+            if joined and not standing_by:
+                standing_by = True
+                self._monitor.release(self.name)
+                log.info("standing by", extra=self._log)
+            time.sleep(_STANDBY_SECONDS)
+        return self._membership
+
+    def _serve(self, membership: Membership, clients: ExitStack) -> None:
+        """Own, fence, restore, seek and work, in that order."""
+        if self._stopping():
+            return
+        cluster, names = self._cluster, self._names
+        self._monitor.set_status(self.name, "restoring")
+        admin = clients.enter_context(closing(Admin(cluster)))
+        message_bytes = prepare_topics(admin, names, self._service.replication_factor)
+        if (topics := self._await_input(admin, membership)) is None:
+            return
+        writer = clients.enter_context(closing(Writer(cluster, names.group, message_bytes)))
+        while not membership.confirm(admin):
+            if self._stopping() or not membership.grant():
+                return
+            time.sleep(4 * _STANDBY_SECONDS)
+        began = time.monotonic()
+        writer.take_over(names.topics)
+        restored = restore(cluster, admin, self._job)
+        progress = restored or first_start(self._job, topics)
+        source = Source(self._job, admin, clients.enter_context(closing(Reader(cluster))), progress.positions)
+        interval = self._service.commit_seconds
+        session = Session(
+            progress, source, writer, self._monitor, commit_interval=interval, message_bytes=message_bytes
+        )
+        if not restored:
+            if (grant := membership.grant()) is None:
+                return
+            session.commit(grant)
+        self._monitor.set_status(self.name, "running")
+        facts = {"seq": progress.engine.summary()["bars"], "seconds": round(time.monotonic() - began, 3)}
+        log.info("restored" if restored else "started", extra=self._log | facts)
+        session.run(membership.grant, self._stopping)
+
+    def _await_input(self, admin: Admin, membership: Membership) -> dict[str, Topic] | None:
+        """All of it, since the ticks of a topic that came later would be late."""
+        said = False
+        while not self._stopping() and membership.grant():
+            topics = admin.topics(self._job.source.topics)
+            if not (missing := missing_input(topics, self._job.source)):
+                return topics
+            if not said:
+                said = True
+                log.warning(f"waiting for input that does not exist: {', '.join(missing)}", extra=self._log)
+            self._stop_asked.wait(0.25)
+        return None
