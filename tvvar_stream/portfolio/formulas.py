@@ -1,4 +1,4 @@
-"""Internal: the paper's three rules. They share out what the held assets leave of the budget and the limit."""
+"""Internal: the paper's three rules. They share out the budget and the leverage that held assets leave."""
 
 import numpy as np
 

@@ -18,7 +18,15 @@ from numpy.typing import NDArray
 from tvvar_stream._jit import kernel
 from tvvar_stream._types import Codes, Floats, Ints
 from tvvar_stream.portfolio.algebra import dot, factorise, tradable_assets, variance_of, whiten
-from tvvar_stream.portfolio.policy import FINE, MEAN_VARIANCE, TRADABLE, UNSOLVED, Policy, within_limits
+from tvvar_stream.portfolio.policy import (
+    FINE,
+    MEAN_VARIANCE,
+    TOLERANCE,
+    TRADABLE,
+    UNSOLVED,
+    Policy,
+    within_limits,
+)
 
 # The columns of the table of pieces. FROM and TO are distances from the starting weight.
 _ASSET, _FROM, _TO, _SLOPE, _SIGN, _CURVATURE, _UNIT = range(7)
@@ -28,8 +36,8 @@ _UNBOUNDED = 1e30
 _NEGLIGIBLE = 1e-11  # of a weight
 _GREATEST_ERROR = 1e-6  # in the budget, before it is mended
 
-# Tried in turn. A ridge, as a share of the steepest slope, rescues a problem that is all but linear.
-_RIDGES = (0.0, 1e-7, 1e-4)
+# Tried in turn. A slight pull towards the present weights rescues a problem that is singular or all but linear.
+_RIDGES = (0.0, 1e-9, 1e-6, 1e-3)
 
 
 def optimise(
@@ -85,9 +93,8 @@ def _pose(
     ridge: float,
 ) -> tuple[Floats, Floats, tuple[Floats, Floats, Floats, Floats, Floats, NDArray[np.int32]]]:
     """The starting weights, the pieces, and the arguments of ``daqp.solve``."""
-    assets, start = tradable_assets(status), np.empty(len(held))
-    for i in range(len(held)):
-        start[i] = min(max(held[i], lower[i]), upper[i]) if status[i] == TRADABLE else held[i]
+    assets = tradable_assets(status)
+    start, lower, upper = _ranges(held, status, lower, upper, policy.max_leverage)
     reward, penalty = _trade_offs(policy, held, cov)
     curvatures = _curvatures(cov, assets)
     pieces, count = np.empty((3 * len(assets), 7)), 0
@@ -114,6 +121,28 @@ def _pose(
 
 
 @kernel
+def _ranges(
+    held: Floats, status: Codes, lower: Floats, upper: Floats, max_leverage: float
+) -> tuple[Floats, Floats, Floats]:
+    """The starting weights and the bounds. Limits with no slack, which can defeat the solver, become bounds."""
+    start, least, most = np.empty(len(held)), np.empty(len(held)), np.empty(len(held))
+    floor = ceiling = 0.0
+    for i in range(len(held)):
+        least[i], most[i] = (lower[i], upper[i]) if status[i] == TRADABLE else (held[i], held[i])
+        if max_leverage <= 1:
+            least[i] = min(max(least[i], 0.0), most[i])
+        floor += least[i]
+        ceiling += most[i]
+    for i in range(len(held)):
+        if floor >= 1 - TOLERANCE:
+            most[i] = least[i]
+        elif ceiling <= 1 + TOLERANCE:
+            least[i] = most[i]
+        start[i] = min(max(held[i], least[i]), most[i])
+    return start, least, most
+
+
+@kernel
 def _curvatures(cov: Floats, assets: Ints) -> Floats:
     """The diagonal D. Since Σ⁻¹ ≤ p diag(Σ⁻¹), each 1 / (p Σ⁻¹ᵢᵢ) is small enough."""
     count, root = len(assets), factorise(cov, assets)
@@ -128,7 +157,7 @@ def _curvatures(cov: Floats, assets: Ints) -> Floats:
 
 @kernel
 def _objective(pieces: Floats, cov: Floats, ridge: float) -> tuple[Floats, Floats]:
-    """Scaled to a unit diagonal, so that the solver's tolerances suit any variance. Sets each piece's unit."""
+    """Scaled to a unit diagonal, so that the tolerances suit any variance. Sets each piece's unit."""
     count = len(pieces)
     hessian, gradient = np.empty((count, count)), np.empty(count)
     smallest, steepest = np.inf, 0.0
@@ -136,7 +165,7 @@ def _objective(pieces: Floats, cov: Floats, ridge: float) -> tuple[Floats, Float
         i = int(pieces[k, _ASSET])
         smallest = min(smallest, cov[i, i])
         steepest = max(steepest, abs(pieces[k, _SLOPE]))
-    added = ridge * max(steepest, smallest)
+    added = ridge * steepest
     smallest += added
     for k in range(count):
         i = int(pieces[k, _ASSET])
@@ -148,7 +177,7 @@ def _objective(pieces: Floats, cov: Floats, ridge: float) -> tuple[Floats, Float
             j = int(pieces[other, _ASSET])
             shared = cov[i, j] - pieces[k, _CURVATURE] if i == j else cov[i, j]
             hessian[k, other] = hessian[other, k] = shared * scale * pieces[other, _UNIT]
-        hessian[k, k] = 1.0
+        hessian[k, k] = 1 + ridge
     return hessian, gradient
 
 

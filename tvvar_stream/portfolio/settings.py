@@ -1,9 +1,9 @@
 """The [portfolio] table of the configuration."""
 
 import math
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
-from msgspec import Struct
+from msgspec import Struct, convert, to_builtins
 
 from tvvar_stream._tables import suggest
 from tvvar_stream.stream.times import parse_duration
@@ -109,14 +109,19 @@ class PortfolioSettings(Struct, frozen=True):
 
 def weight_range(settings: PortfolioSettings, symbol: object = None) -> tuple[float, float]:
     """The least and the greatest weight that a rebalance may give to a symbol."""
-    for named, (lower, upper) in (settings.bounds or {}).items():
+    for named, pair in (settings.bounds or {}).items():
         if named == symbol:
-            return lower, upper
+            return pair
     floor = 0.0 if settings.rule in OPTIMISED and settings.long_only is not False else -math.inf
     return (
         floor if settings.min_weight is None else settings.min_weight,
         math.inf if settings.max_weight is None else settings.max_weight,
     )
+
+
+def same_settings(stored: dict[str, Any], settings: PortfolioSettings) -> bool:
+    """Both are converted, so that a list equals a tuple and a key newer than the checkpoint has its default."""
+    return convert(stored, PortfolioSettings) == convert(to_builtins(settings), PortfolioSettings)
 
 
 def _check_schedule(rebalance: int | str) -> None:

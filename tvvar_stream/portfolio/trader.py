@@ -13,6 +13,7 @@ from tvvar_stream.portfolio.formulas import apply_formula
 from tvvar_stream.portfolio.policy import (
     EXCLUDED,
     FINE,
+    HELD,
     INFEASIBLE,
     MEAN_VARIANCE,
     NOTHING_TRADABLE,
@@ -24,17 +25,17 @@ from tvvar_stream.portfolio.policy import (
     within_limits,
 )
 from tvvar_stream.portfolio.program import already_best, optimise
-from tvvar_stream.portfolio.settings import PortfolioSettings, weight_range
+from tvvar_stream.portfolio.settings import PortfolioSettings, same_settings, weight_range
 
-_CLOCK = ("invested", "urgent", "bars_waited", "first_time", "last_time")
-_INVESTED, _URGENT, _WAITED, _FIRST, _LAST = range(5)
+_CLOCK = ("invested", "urgent", "unfinished", "bars_waited", "first_time", "last_time")
+_INVESTED, _URGENT, _UNFINISHED, _WAITED, _FIRST, _LAST = range(6)
 _DAY = 86_400 * 10**9
 _NEEDS_SOLVER = -1
 _GREATEST_MOVE = 1e30  # keeps sums of squares finite
 
 
 class Trades(NamedTuple):
-    """n bars of p assets. A bar's return is earned by the weights of the bar before, and pays for its trade."""
+    """n bars of p assets. A bar's return is earned by the last bar's weights, and pays for its trade."""
 
     invested: Bools  # (n,) once true, always true
     earning: Bools  # (n,) the portfolio was invested before the bar
@@ -119,8 +120,7 @@ class Trader:
         trader.holdings[:], trader._listed[:] = state["holdings"], state["listed"]
         trader._owed[0] = state["cost_owed"]
         trader._clock[:] = [state[name] for name in _CLOCK]
-        stored, wanted = state["settings"], msgspec.to_builtins(settings)
-        if msgspec.convert(stored, PortfolioSettings) != msgspec.convert(wanted, PortfolioSettings):
+        if not same_settings(state["settings"], settings):
             trader._clock[_URGENT] = 1
         return trader
 
@@ -167,6 +167,7 @@ def _advance(
                 for i in range(len(target)):
                     target[i] = holdings[i]
             clock[_URGENT], clock[_WAITED], clock[_LAST] = note >= INFEASIBLE, 0, time[row]
+            clock[_UNFINISHED] = _any_is(HELD, state)
         for i in range(len(target)):
             trades.turnover[row] += abs(target[i] - holdings[i])
             holdings[i] = target[i]
@@ -196,7 +197,9 @@ def _earn(row: int, holdings: Floats, moves: Floats, owed: float, clock: Ints, t
 
 @kernel
 def _watch_universe(holdings: Floats, status: Codes, listed: Bools, clock: Ints, time: int) -> None:
-    """A new asset, or one that must be sold, does not wait for the schedule. The first starts the clock."""
+    """Three things do not wait for the schedule: a new asset, a forced sale, and what a hold left undone."""
+    if clock[_UNFINISHED] and not _any_is(HELD, status):
+        clock[_URGENT] = 1
     for i in range(len(holdings)):
         if status[i] == TRADABLE and not listed[i]:
             listed[i], clock[_URGENT] = True, 1
@@ -225,10 +228,7 @@ def _propose(
     policy: Policy, target: Floats, status: Codes, lower: Floats, upper: Floats, mean: Floats, cov: Floats
 ) -> int:
     """Change ``target`` from the present weights to the rule's, unless that takes the solver."""
-    tradable = False
-    for code in status:
-        tradable = tradable or code == TRADABLE
-    if not tradable:
+    if not _any_is(TRADABLE, status):
         return NOTHING_TRADABLE
     if not feasible(policy, target, status, lower, upper):
         return INFEASIBLE
@@ -246,3 +246,11 @@ def _inside_band(band: float, holdings: Floats, target: Floats) -> bool:
     for i in range(len(target)):
         distance = max(distance, abs(target[i] - holdings[i]))
     return distance <= band
+
+
+@kernel(inline=True)
+def _any_is(wanted: int, status: Codes) -> bool:
+    found = False
+    for code in status:
+        found = found or code == wanted
+    return found
