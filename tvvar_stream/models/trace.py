@@ -1,8 +1,10 @@
 """What a model reports, row by row, while it learns a block of rows in one compiled call."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
-from tvvar_stream._types import Bools, Floats
+import numpy as np
+
+from tvvar_stream._types import Bools, Floats, Ints
 
 
 class Trace(NamedTuple):
@@ -20,3 +22,21 @@ class Trace(NamedTuple):
     upper: Floats  # (n, p)
     dof: Floats  # (n,) above 2; for a mixture, that of the one Student t whose tails are most like it
     members: Floats  # (n, members) the weights of the mixture; a single column of ones for one model
+
+    @classmethod
+    def allocate(cls, rows: int, series: int, members: int) -> Self:
+        """A trace for a kernel to fill: NaN throughout, and not ready."""
+        pit, mean, lower, upper = np.full((4, rows, series), np.nan)
+        log_score, dof = np.full((2, rows), np.nan)
+        cov, weights = np.full((rows, series, series), np.nan), np.full((rows, members), 1 / members)
+        return cls(log_score, pit, np.zeros(rows, np.bool_), mean, cov, lower, upper, dof, weights)
+
+    def reordered(self, order: Ints) -> Self:
+        """The trace whose series j is series ``order[j]`` of this one."""
+        return self._replace(
+            pit=self.pit.take(order, axis=1),
+            mean=self.mean.take(order, axis=1),
+            cov=self.cov.take(order, axis=1).take(order, axis=2),
+            lower=self.lower.take(order, axis=1),
+            upper=self.upper.take(order, axis=1),
+        )

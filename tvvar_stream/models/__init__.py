@@ -1,0 +1,1 @@
+"""Internal: the river estimators, their predictive distributions and their compiled kernels."""

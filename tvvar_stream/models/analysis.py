@@ -1,0 +1,149 @@
+"""What the current coefficients say: their credible bands, impulse responses and connectedness."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from tvvar_stream._types import Floats
+from tvvar_stream.models.distributions import Margins, frozen
+from tvvar_stream.models.inputs import Names
+from tvvar_stream.models.systems import System, cholesky, damped, moving_average
+
+Shock: TypeAlias = Literal["generalised", "orthogonal", "unit"]
+
+
+class Coefficient(NamedTuple):
+    mean: float
+    std: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """Each array has a row for each of ``regressors`` and a column for the equation of each of ``names``.
+
+    ``coefficients["L1.SP500", "IBM"]`` gives the effect of the last SP500 value on the next IBM value.
+    """
+
+    regressors: Names
+    names: Names
+    mean: Floats
+    std: Floats
+    lower: Floats
+    upper: Floats
+
+    def __getitem__(self, key: tuple[Hashable, Hashable]) -> Coefficient:
+        regressor, name = key
+        place = _position(regressor, self.regressors, "regressor"), _position(name, self.names, "series")
+        return Coefficient(*(float(array[place]) for array in (self.mean, self.std, self.lower, self.upper)))
+
+
+@dataclass(frozen=True, eq=False)
+class ImpulseResponses:
+    """``values[h, i, j]`` is the move in series i, h steps after a shock to series j.
+
+    ``responses["IBM", "SP500"]`` gives the path of IBM after a shock to SP500.
+    """
+
+    names: Names
+    values: Floats
+
+    def __getitem__(self, key: tuple[Hashable, Hashable]) -> Floats:
+        response, shock = (_position(name, self.names, "series") for name in key)
+        return self.values[:, response, shock]
+
+
+@dataclass(frozen=True, eq=False)
+class Connectedness:
+    """``table[i, j]`` is the share of series i's forecast error variance that is due to shocks to series j.
+
+    Each row sums to one. ``connectedness["IBM", "SP500"]`` gives one share by name.
+    """
+
+    names: Names
+    table: Floats
+
+    def __getitem__(self, key: tuple[Hashable, Hashable]) -> float:
+        response, shock = (_position(name, self.names, "series") for name in key)
+        return float(self.table[response, shock])
+
+    @property
+    def from_others(self) -> Floats:
+        """What each series receives."""
+        return np.subtract(self.table.sum(axis=1), self.table.diagonal())
+
+    @property
+    def to_others(self) -> Floats:
+        """What each series transmits."""
+        return np.subtract(self.table.sum(axis=0), self.table.diagonal())
+
+    @property
+    def net(self) -> Floats:
+        """What each series transmits, less what it receives."""
+        return self.to_others - self.from_others
+
+    @property
+    def total(self) -> float:
+        """The Diebold-Yilmaz index, as a fraction: the mean share that comes from other series."""
+        return float(self.from_others.mean())
+
+
+def _position(name: Hashable, known: Names, role: str) -> int:
+    if name not in known:
+        raise KeyError(f"no {role} is named {name!r}; the choices are {', '.join(map(repr, known))}")
+    return known.index(name)
+
+
+def coefficients(systems: Sequence[System], names: Names, features: Names, level: float) -> Coefficients:
+    order = max(len(system.lags) for system in systems)
+    lagged = (f"L{lag}.{name}" for lag in range(1, order + 1) for name in names)
+    regressors = ("const", *lagged, *features)
+    centres, widths = np.zeros((2, len(systems), len(regressors), len(names)))
+    for member, system in enumerate(systems):
+        # A member of lower order holds the longer lags' coefficients at zero.
+        rows = np.r_[: 1 + system.lags.size, len(regressors) - len(features) : len(regressors)]
+        centres[member, rows] = system.coefficients
+        widths[member, rows] = np.sqrt(np.outer((system.uncertainty**2).sum(axis=0), system.noise.diagonal()))
+    margins = Margins(
+        [system.weight for system in systems],
+        centres.reshape(len(systems), -1),
+        widths.reshape(len(systems), -1),
+        [system.dof for system in systems],
+    )
+    tail = (1 - level) / 2
+    columns = (
+        margins.means(),
+        np.sqrt(margins.variances()),
+        margins.quantile(tail),
+        margins.quantile(1 - tail),
+    )
+    return Coefficients(regressors, names, *(frozen(column.reshape(centres.shape[1:])) for column in columns))
+
+
+def _responses(system: System, steps: int, shock: Shock) -> Floats:
+    responses = moving_average(damped(system), steps)
+    if shock == "unit":
+        return responses
+    covariance = system.noise * (system.dof / (system.dof - 2))
+    impact = cholesky(covariance) if shock == "orthogonal" else covariance / np.sqrt(covariance.diagonal())
+    return responses @ impact
+
+
+def impulse_responses(
+    systems: Sequence[System], names: Names, horizon: int, shock: Shock
+) -> ImpulseResponses:
+    values = np.zeros((horizon + 1, len(names), len(names)))
+    for system in systems:
+        values += system.weight * _responses(system, horizon + 1, shock)
+    return ImpulseResponses(names, frozen(values))
+
+
+def connectedness(systems: Sequence[System], names: Names, horizon: int) -> Connectedness:
+    table = np.zeros((len(names), len(names)))
+    for system in systems:
+        explained = (_responses(system, horizon, "generalised") ** 2).sum(axis=0)
+        table += system.weight * explained / explained.sum(axis=1, keepdims=True)
+    return Connectedness(names, frozen(table))

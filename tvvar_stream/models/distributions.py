@@ -1,0 +1,279 @@
+"""Predictive distributions: the multivariate Student t, and mixtures of it. They are immutable values."""
+
+import abc
+import math
+import reprlib
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tvvar_stream._errors import InputError
+from tvvar_stream._types import Floats
+from tvvar_stream.models import checks, factors, student
+from tvvar_stream.models.inputs import Names, Row, read_row
+
+
+def frozen(array: Floats) -> Floats:
+    array.flags.writeable = False
+    return array
+
+
+class Distribution(abc.ABC):
+    """A joint forecast of the series in ``names``. Every array is in that order, and read-only."""
+
+    names: Names
+    mean: Floats
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"a distribution is a value: its {name} cannot be set")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for name, value in state.items():
+            if isinstance(value, np.ndarray) and not name.startswith("_"):
+                frozen(value)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(names={reprlib.repr(self.names)}, mean={self.mean}, std={self.std})"
+
+    @cached_property
+    def cov(self) -> Floats:
+        """The covariance matrix."""
+        return frozen(self._covariance())
+
+    @cached_property
+    def std(self) -> Floats:
+        """Each series' standard deviation: its forecast volatility."""
+        return frozen(np.sqrt(self._variances()))
+
+    @cached_property
+    def corr(self) -> Floats:
+        """The correlation matrix."""
+        correlation = self.cov / np.outer(self.std, self.std)
+        np.fill_diagonal(correlation, 1.0)
+        return frozen(correlation)
+
+    def logpdf(self, y: Row | ArrayLike) -> float:
+        """The joint log density at ``y``: a dict, or an array in the order of ``names``.
+
+        Series that are absent, None or NaN are integrated out, and names outside the forecast are passed over.
+        With nothing left the result is 0.
+        """
+        values = self._arrange(y)
+        return 0.0 if np.isnan(values).all() else self._log_density(values)
+
+    def cdf(self, y: Row | ArrayLike) -> Floats:
+        """For each series alone, the probability of a value below that in ``y``. NaN where it is missing."""
+        values = self._arrange(y)
+        return np.array(
+            [math.nan if math.isnan(value) else self._below(j, value) for j, value in enumerate(values)]
+        )
+
+    def quantile(self, q: float) -> Floats:
+        """For each series alone, the value that it stays below with probability ``q``."""
+        return self._quantile(checks.probability("q", q))
+
+    def interval(self, level: float = 0.95) -> tuple[Floats, Floats]:
+        """The lower and upper bounds of each series' central credible interval."""
+        tail = (1 - checks.probability("level", level)) / 2
+        return self._quantile(tail), self._quantile(1 - tail)
+
+    def sample(self, n: int = 1, seed: int | np.random.Generator | None = None) -> Floats:
+        """``n`` joint draws, one to a row. The same seed gives the same draws."""
+        n = checks.whole_number("n", n, 0, checks.MAX_RESULT_SIZE // len(self.names))
+        return self._draw(n, np.random.default_rng(seed))
+
+    def _arrange(self, y: Any) -> Floats:
+        if not hasattr(y, "items"):
+            if np.shape(y) != (len(self.names),):
+                raise InputError(
+                    f"y must be a dict, or an array of {len(self.names)} values in the order of names, "
+                    f"got shape {np.shape(y)}"
+                )
+            y = dict(zip(self.names, y.tolist() if isinstance(y, np.ndarray) else y, strict=True))
+        values = read_row(y, "series")
+        return np.array([values.get(name, math.nan) for name in self.names])
+
+    @abc.abstractmethod
+    def _covariance(self) -> Floats: ...
+
+    @abc.abstractmethod
+    def _variances(self) -> Floats: ...
+
+    @abc.abstractmethod
+    def _log_density(self, values: Floats) -> float: ...
+
+    @abc.abstractmethod
+    def _below(self, series: int, value: float) -> float: ...
+
+    @abc.abstractmethod
+    def _quantile(self, q: float) -> Floats: ...
+
+    @abc.abstractmethod
+    def _draw(self, n: int, generator: np.random.Generator) -> Floats: ...
+
+
+class StudentT(Distribution):
+    """The multivariate Student t with ``dof`` degrees of freedom, whose covariance is scale × dof / (dof - 2)."""
+
+    dof: float
+    _factor: Floats
+    _multiplier: float
+
+    def __init__(self, names: Names, mean: Floats, factor: Floats, multiplier: float, dof: float) -> None:
+        """The scale matrix is ``multiplier`` times the matrix behind ``factor``. The arrays are taken over."""
+        vars(self).update(
+            names=names, mean=frozen(mean), dof=float(dof), _factor=factor, _multiplier=multiplier
+        )
+
+    @classmethod
+    def _from_scale(cls, names: Names, mean: Floats, scale: Floats, dof: float) -> Self:
+        factor = np.array(scale, order="C")
+        factors.factorise(factor)
+        return cls(names, mean.copy(), factor, 1.0, dof)
+
+    @cached_property
+    def scale(self) -> Floats:
+        """The scale matrix."""
+        root = self._root()
+        return frozen(root.T @ root)
+
+    @cached_property
+    def _widths(self) -> Floats:
+        squares = np.empty(len(self.names))
+        factors.diagonal(self._factor, squares)
+        return np.sqrt(self._multiplier * squares)
+
+    def _root(self) -> Floats:
+        """The upper triangular matrix whose Gram matrix is the scale."""
+        unit = np.triu(self._factor)
+        np.fill_diagonal(unit, 1.0)
+        root: Floats = unit * np.sqrt(self._multiplier * self._factor.diagonal())[:, None]
+        return root
+
+    def _covariance(self) -> Floats:
+        return self.scale * (self.dof / (self.dof - 2))
+
+    def _variances(self) -> Floats:
+        return self._widths**2 * (self.dof / (self.dof - 2))
+
+    def _log_density(self, values: Floats) -> float:
+        return student.t_log_score(self._factor, self._multiplier, values - self.mean, self.dof)
+
+    def _below(self, series: int, value: float) -> float:
+        return student.t_cdf_pdf((value - self.mean[series]) / self._widths[series], self.dof)[0]
+
+    def _quantile(self, q: float) -> Floats:
+        return self.mean + self._widths * student.t_quantile(q, self.dof)
+
+    def _draw(self, n: int, generator: np.random.Generator) -> Floats:
+        normal = generator.standard_normal((n, len(self.names))) @ self._root()
+        return self.mean + normal * np.sqrt(self.dof / generator.chisquare(self.dof, (n, 1)))
+
+
+class Mixture(Distribution):
+    """A draw comes from one of the Student t ``components``, chosen with the probabilities in ``weights``."""
+
+    weights: Floats
+    components: tuple[StudentT, ...]
+
+    def __init__(self, weights: ArrayLike, components: Sequence[StudentT]) -> None:
+        shares = np.array(weights, dtype=np.float64)
+        shares /= shares.sum()
+        mean = shares @ np.array([component.mean for component in components])
+        vars(self).update(
+            names=components[0].names, mean=frozen(mean), weights=frozen(shares), components=tuple(components)
+        )
+
+    @cached_property
+    def _margins(self) -> "Margins":
+        return Margins(
+            self.weights,
+            [component.mean for component in self.components],
+            [component._widths for component in self.components],
+            [component.dof for component in self.components],
+        )
+
+    def _covariance(self) -> Floats:
+        total = np.zeros((len(self.names), len(self.names)))
+        for weight, component in zip(self.weights, self.components, strict=True):
+            offset = component.mean - self.mean
+            total += weight * (component._covariance() + np.outer(offset, offset))
+        # Members that disagree by far more than their own spread leave a matrix of low rank, to rounding.
+        total[np.diag_indices_from(total)] *= 1 + 1e-13
+        return total
+
+    def _variances(self) -> Floats:
+        return self._margins.variances()
+
+    def _log_density(self, values: Floats) -> float:
+        with np.errstate(divide="ignore"):
+            terms = np.log(self.weights) + [component._log_density(values) for component in self.components]
+        return float(np.logaddexp.reduce(terms))
+
+    def _below(self, series: int, value: float) -> float:
+        return self._margins.below(series, value)
+
+    def _quantile(self, q: float) -> Floats:
+        return self._margins.quantile(q)
+
+    def _draw(self, n: int, generator: np.random.Generator) -> Floats:
+        chosen = generator.choice(len(self.weights), n, p=self.weights)
+        draws = np.empty((n, len(self.names)))
+        for place, component in enumerate(self.components):
+            draws[chosen == place] = component._draw(np.count_nonzero(chosen == place), generator)
+        return draws
+
+
+class Margins:
+    """Many univariate mixtures of Student t's that share their weights and degrees of freedom."""
+
+    def __init__(self, weights: ArrayLike, centres: ArrayLike, widths: ArrayLike, dofs: ArrayLike) -> None:
+        """``centres`` and ``widths`` have one row for each component."""
+        self._weights, self._dofs = np.array(weights, dtype=np.float64), np.array(dofs, dtype=np.float64)
+        self._centres, self._widths = np.transpose(centres).copy(), np.transpose(widths).copy()
+
+    def means(self) -> Floats:
+        return self._centres @ self._weights
+
+    def variances(self) -> Floats:
+        within = self._widths**2 * (self._dofs / (self._dofs - 2))
+        return (within + (self._centres - self.means()[:, None]) ** 2) @ self._weights
+
+    def below(self, place: int, value: float) -> float:
+        return student.mixture_cdf(
+            value, self._weights, self._centres[place], self._widths[place], self._dofs
+        )
+
+    def quantile(self, q: float) -> Floats:
+        standard = np.array([student.t_quantile(q, dof) for dof in self._dofs])
+        if len(standard) == 1:
+            return self._centres[:, 0] + self._widths[:, 0] * standard
+        # A width of zero is a point mass, which a tiny width imitates without dividing by zero.
+        pairs = zip(self._centres, np.maximum(self._widths, 1e-100), strict=True)
+        return np.array(
+            [student.mixture_quantile(q, self._weights, *pair, self._dofs, standard) for pair in pairs]
+        )
+
+
+class Prediction(dict[Hashable, float]):
+    """The forecast means by name. It also carries their distribution, which so gets through river's pipelines."""
+
+    __slots__ = ("_source",)
+    _source: Callable[[], Distribution] | Distribution | None
+
+    @classmethod
+    def _empty(cls) -> Self:
+        prediction = cls()
+        prediction._source = None
+        return prediction
+
+    @property
+    def dist(self) -> Distribution | None:
+        """The distribution as it was when the prediction was made, or None if there was no forecast yet."""
+        if callable(self._source):
+            self._source = self._source()
+        return self._source

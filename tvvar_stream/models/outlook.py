@@ -1,0 +1,52 @@
+"""The next few rows under a weighted set of linear systems."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from tvvar_stream._types import Floats
+from tvvar_stream.models import checks, systems
+from tvvar_stream.models.distributions import Distribution, Mixture, StudentT
+from tvvar_stream.models.inputs import Names
+from tvvar_stream.models.systems import System
+
+Form: TypeAlias = Literal["full", "printed"]
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    names: Names
+    members: Sequence[System]
+    features: Floats  # one row for each step
+    form: Form
+
+    def means(self) -> Floats:
+        paths = [system.weight * systems.mean_path(system, self.features)[1] for system in self.members]
+        return np.asarray(np.sum(paths, axis=0))
+
+    @cached_property
+    def distributions(self) -> list[Distribution]:
+        checks.result_size(len(self.features) * len(self.members) * len(self.names) ** 2, "horizon")
+        paths = [self._path(system) for system in self.members]
+        weights = [system.weight for system in self.members]
+        return [step[0] if len(step) == 1 else Mixture(weights, step) for step in zip(*paths, strict=True)]
+
+    def distribution(self, step: int) -> Distribution:
+        return self.distributions[step]
+
+    def simulate(self, n: int, generator: np.random.Generator) -> Floats:
+        chosen = generator.choice(len(self.members), n, p=[system.weight for system in self.members])
+        paths = np.empty((n, len(self.features), len(self.names)))
+        for place, system in enumerate(self.members):
+            if count := int(np.count_nonzero(chosen == place)):
+                paths[chosen == place] = systems.simulate(system, self.features, count, generator)
+        return paths
+
+    def _path(self, system: System) -> list[StudentT]:
+        regressors, means = systems.mean_path(system, self.features)
+        scales = systems.full_scales if self.form == "full" else systems.printed_scales
+        steps = zip(means, scales(system, regressors), strict=True)
+        return [StudentT._from_scale(self.names, mean, scale, system.dof) for mean, scale in steps]

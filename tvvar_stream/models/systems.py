@@ -1,0 +1,141 @@
+"""Looking several steps ahead in one linear system: means, covariances and simulated paths.
+
+Regressors are in the paper's order: the constant, every series at lag 1, ..., at lag d, then the features.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from tvvar_stream._types import Floats
+
+
+class System(NamedTuple):
+    """A model, or one member of a mixture, as it stands before the next row, in the data's own units.
+
+    With regressors F and R = uncertainty'uncertainty, the next row is Student t with location
+    F'coefficients and scale (1 + F'RF) noise. R grows by drift'drift with each further step.
+    """
+
+    weight: float
+    coefficients: Floats  # (q, p)
+    uncertainty: Floats  # (any, q)
+    drift: Floats  # (any, q); no rows if the coefficients do not drift
+    noise: Floats  # (p, p)
+    dof: float
+    lags: Floats  # (d, p), the latest first
+
+    @property
+    def lag_block(self) -> Floats:
+        """(p, dp): the next row's response to the lags."""
+        return self.coefficients[1 : 1 + self.lags.size].T
+
+
+def damped(system: System) -> System:
+    """The same one-step forecast from a system with no root outside the unit circle.
+
+    All roots shrink by one factor, which takes the largest from r to 1/r. So a root just past one changes
+    little, and a wild estimate is mostly ignored. The constant makes up the difference at the current lags.
+    """
+    order, width = system.lags.shape
+    if order == 0:
+        return system
+    companion = np.eye(order * width, k=-width)
+    companion[:width] = system.lag_block
+    radius = np.abs(np.linalg.eigvals(companion)).max()
+    if radius <= 1:
+        return system
+    coefficients = system.coefficients.copy()
+    shrink = np.repeat((1 / radius) ** (2 * np.arange(1, order + 1)), width)
+    coefficients[0] += system.lag_block @ ((1 - shrink) * system.lags.ravel())
+    coefficients[1 : 1 + order * width] *= shrink[:, None]
+    return system._replace(coefficients=coefficients)
+
+
+def mean_path(system: System, features: Floats) -> tuple[Floats, Floats]:
+    """The regressors (h, q) and the means (h, p), with forecasts in the place of rows not yet seen."""
+    horizon, size = len(features), system.lags.size
+    regressors = np.hstack([np.ones((horizon, 1)), np.empty((horizon, size)), features])
+    means, lags = np.empty((horizon, len(system.noise))), system.lags.ravel()
+    for step in range(horizon):
+        regressors[step, 1 : 1 + size] = lags
+        means[step] = regressors[step] @ system.coefficients
+        lags = np.concatenate([means[step], lags])[:size]
+    return regressors, means
+
+
+def moving_average(system: System, horizon: int) -> Floats:
+    """(horizon, p, p): Ψ_j, the response after j steps to a unit shock."""
+    order, width = system.lags.shape
+    responses = np.zeros((horizon, width, width))
+    responses[0] = np.eye(width)
+    for step in range(1, horizon):
+        for lag in range(min(order, step)):
+            responses[step] += (
+                system.lag_block[:, lag * width : (lag + 1) * width] @ responses[step - 1 - lag]
+            )
+    return responses
+
+
+def _shock_overlaps(system: System, regressors: Floats) -> Iterator[Floats]:
+    """For each step, its shock's covariance with those up to it, as multiples of the noise.
+
+    An error in the coefficients stays for the whole path, which is what makes the shocks correlated.
+    """
+    present, drifted = regressors @ system.uncertainty.T, regressors @ system.drift.T
+    for step in range(len(regressors)):
+        overlaps = present[: step + 1] @ present[step] + np.arange(step + 1) * (
+            drifted[: step + 1] @ drifted[step]
+        )
+        overlaps[step] += 1
+        yield overlaps
+
+
+def printed_scales(system: System, regressors: Floats) -> Iterator[Floats]:
+    """The paper's scale matrices, which leave out the shocks that pass through the lags."""
+    return (overlaps[-1] * system.noise for overlaps in _shock_overlaps(system, regressors))
+
+
+def full_scales(system: System, regressors: Floats) -> Iterator[Floats]:
+    """The scale matrix of each step's error, with every earlier shock passed through the lags."""
+    order, width = system.lags.shape
+    if order == 0:
+        yield from printed_scales(system, regressors)
+        return
+    passed = moving_average(system, len(regressors)) @ system.noise
+    block, size = system.lag_block, order * width
+    lag_scale = np.zeros((size, size))
+    for step, overlaps in enumerate(_shock_overlaps(system, regressors)):
+        with_shock = np.zeros((order, width, width))
+        for lag in range(min(order, step)):
+            with_shock[lag] = np.tensordot(overlaps[step - 1 - lag :: -1], passed[: step - lag], 1)
+        lags_with_shock = with_shock.reshape(size, width)
+        with_lags = block @ lag_scale + lags_with_shock.T
+        scale = with_lags @ block.T + block @ lags_with_shock + overlaps[step] * system.noise
+        scale = (scale + scale.T) / 2
+        lag_scale = np.block([[scale, with_lags], [with_lags.T, lag_scale]])[:size, :size]
+        yield scale
+
+
+def simulate(system: System, features: Floats, n: int, generator: np.random.Generator) -> Floats:
+    """(n, h, p) paths whose every step has the distribution that ``full_scales`` describes."""
+    regressors, means = mean_path(system, features)
+    horizon, width = means.shape
+    overlap = np.zeros((horizon, horizon))
+    for step, overlaps in enumerate(_shock_overlaps(system, regressors)):
+        overlap[step, : step + 1] = overlaps
+    errors = cholesky(overlap) @ generator.standard_normal((n, horizon, width)) @ cholesky(system.noise).T
+    errors *= np.sqrt(system.dof / generator.chisquare(system.dof, (n, 1, 1)))
+    for step in range(1, horizon):
+        for lag in range(min(len(system.lags), step)):
+            errors[:, step] += (
+                errors[:, step - 1 - lag] @ system.lag_block[:, lag * width : (lag + 1) * width].T
+            )
+    paths: Floats = means + errors
+    return paths
+
+
+def cholesky(matrix: Floats) -> Floats:
+    """The lower factor, from the lower triangle of a matrix that rounding may have left just singular."""
+    return np.linalg.cholesky(matrix + np.diag(1e-12 * matrix.diagonal())).astype(np.float64, copy=False)

@@ -1,0 +1,255 @@
+"""The time-varying VAR with stochastic volatility of Triantafyllopoulos."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tvvar_stream._errors import InputError
+from tvvar_stream._types import Floats, State
+from tvvar_stream.models import checks, tvvar_state
+from tvvar_stream.models.base import OnlineVAR
+from tvvar_stream.models.distributions import Distribution
+from tvvar_stream.models.inputs import LARGEST_VALUE
+from tvvar_stream.models.systems import System
+from tvvar_stream.models.trace import Trace
+from tvvar_stream.models.tvvar_forecast import trace_rows
+from tvvar_stream.models.tvvar_layout import allocate, split
+from tvvar_stream.models.tvvar_state import Matrix, Priors
+from tvvar_stream.models.tvvar_step import learn
+
+MAX_ORDER = 1000
+
+
+class TVVAR(OnlineVAR):
+    """A vector autoregression whose coefficients and noise covariance both drift, learned in closed form.
+
+    Each step is a Kalman-like update that costs O(q²) for q = 1 + order × series + features regressors, and
+    each forecast is a multivariate Student t. Choose it to work with the paper's model, for persistent
+    levels, or when you want to set the memory yourself. For asset returns ``AutoTVVAR`` forecasts better.
+
+    Parameters
+    ----------
+    order
+        The number of lags, from 0 to 1,000. The first ``order`` rows only fill them. At 0 this is a pure
+        stochastic-volatility model.
+    delta
+        How slowly the coefficients drift, in (0, 1]. They remember about 1 / (1 - delta) rows, which should
+        be several times q. At 1 they are constant. A sequence gives one factor for each regressor, in the
+        order of ``coefficients().regressors``, and fixes the series and features to those of the first row.
+    beta
+        How slowly the noise covariance drifts, in (2/3, 1]. Forecasts have beta / (1 - beta) degrees of
+        freedom, so lower is both quicker and heavier in the tails. At 1 the covariance is constant.
+    prior_mean
+        Where the coefficients start. A number is the coefficient on each series' own last value: 1 suits
+        random walks. A matrix has a row for each regressor and a column for each series, in sorted order.
+        None is zero.
+    prior_variance
+        The coefficients' starting variance, in units of the noise. The paper uses 1000. None starts each
+        constant at the series' first value, and gives each regressor a prior worth one of its typical moves.
+    prior_scale
+        The diagonal of the noise's starting sum of squares. The paper uses 1, which suits returns in percent.
+        None takes it from each series' early moves. With both at None, results do not depend on units.
+
+    Examples
+    --------
+    >>> from river import datasets
+    >>> from tvvar_stream import TVVAR
+    >>> model = TVVAR(order=1, delta=0.995, beta=0.97)
+    >>> for returns, _ in datasets.SP500Stocks():
+    ...     model.learn_one({}, {name: returns[name] for name in ("AAPL", "IBM", "XOM")})
+    >>> dist = model.predict_dist_one({})
+    >>> dist.names
+    ('AAPL', 'IBM', 'XOM')
+    >>> dist.std.round(2)
+    array([1.75, 1.67, 1.68])
+    >>> print(f"{model.connectedness().total:.0%}")
+    34%
+
+    References
+    ----------
+    K. Triantafyllopoulos, "Forecasting with time-varying vector autoregressive models".
+    """
+
+    def __init__(
+        self,
+        order: int = 1,
+        delta: float | Sequence[float] | Floats = 0.995,
+        beta: float = 0.98,
+        *,
+        prior_mean: float | ArrayLike | None = None,
+        prior_variance: float | None = None,
+        prior_scale: float | None = None,
+    ) -> None:
+        super().__init__()
+        self._order = checks.whole_number("order", order, 0, MAX_ORDER)
+        self._delta, self._beta = _checked_delta(delta), _checked_beta(beta)
+        self._priors = Priors(
+            _checked_prior_mean(prior_mean, self._order),
+            _checked_prior("prior_variance", prior_variance, 1e30),
+            _checked_prior("prior_scale", prior_scale, 1e60),
+        )
+        self._use(allocate(0, 0, 0))
+
+    @property
+    def order(self) -> int:
+        return self._order
+
+    @property
+    def delta(self) -> float | tuple[float, ...]:
+        return self._delta
+
+    @delta.setter
+    def delta(self, delta: float | Sequence[float] | Floats) -> None:
+        self.mutate({"delta": delta})
+
+    @property
+    def beta(self) -> float:
+        return self._beta
+
+    @beta.setter
+    def beta(self, beta: float) -> None:
+        self.mutate({"beta": beta})
+
+    @property
+    def prior_mean(self) -> float | Matrix | None:
+        return self._priors.mean
+
+    @property
+    def prior_variance(self) -> float | None:
+        return self._priors.variance
+
+    @property
+    def prior_scale(self) -> float | None:
+        return self._priors.scale
+
+    @property
+    def _mutable_attributes(self) -> set[str]:
+        return {"delta", "beta"}
+
+    def mutate(self, new_attrs: dict[str, Any]) -> None:
+        """Change ``delta`` or ``beta`` from the next row on, and keep what was learned."""
+        for name in new_attrs.keys() - self._mutable_attributes:
+            raise InputError(f"{name!r} is not a mutable attribute of TVVAR: only delta and beta are")
+        delta = _checked_delta(new_attrs.get("delta", self._delta))
+        beta = _checked_beta(new_attrs.get("beta", self._beta))
+        if self.names:
+            _check_delta_count(delta, len(self._state.regressors))
+            tvvar_state.change_discounts(self._state, delta, beta)
+        self._delta, self._beta = delta, beta
+
+    @classmethod
+    def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
+        yield {}
+        yield {"order": 2, "delta": 0.98, "beta": 0.9, "prior_variance": 1000.0, "prior_scale": 1.0}
+        yield {"order": 0, "delta": 1.0, "beta": 1.0}
+
+    def _use(self, buffer: Floats) -> None:
+        self._buffer, self._state = buffer, split(buffer)
+        self._rows = self._state.head["rows"].data
+
+    def _check_size(self, series: int, features: int) -> None:
+        checks.model_size(series, self._order, features)
+        regressors = 1 + self._order * series + features
+        _check_delta_count(self._delta, regressors)
+        matrix = self._priors.mean
+        if isinstance(matrix, tuple) and (len(matrix), len(matrix[0])) != (regressors, series):
+            raise InputError(
+                f"prior_mean has shape {np.shape(matrix)}, but the data needs ({regressors}, {series}): a row "
+                "for each regressor and a column for each series. A single number allows names to join later"
+            )
+
+    def _grow(self, series: Floats, features: Floats) -> None:
+        old = self._state
+        self._use(allocate(len(self.names), self._order, len(self._features.names)))
+        tvvar_state.copy_state(old, self._state)
+        tvvar_state.set_discounts(self._state, self._delta, self._beta)
+        tvvar_state.set_priors(self._state, self._priors, series, features)
+
+    def _learn_row(self, x: Floats, y: Floats) -> None:
+        learn(self._buffer, x, y)
+
+    def _learn_rows(self, xs: Floats, ys: Floats) -> None:
+        learn(self._buffer, xs.reshape(-1), ys.reshape(-1))
+
+    def _trace_rows(self, ys: Floats, level: float) -> Trace:
+        trace = Trace.allocate(len(ys), len(self.names), 1)
+        trace_rows(self._buffer, ys, level, trace)
+        return trace
+
+    def _log_scores(self, names: tuple[str, ...], rows: Floats) -> Floats:
+        """``_trace(...).log_score`` without the cost of the rest."""
+        trace = Trace.allocate(0, 0, 1)._replace(log_score=np.full(len(rows), np.nan))
+        ys = self._admit_block(names, rows)
+        trace_rows(self._buffer, ys, 0.0, trace)
+        return trace.log_score
+
+    def _posterior_variance(self) -> Floats:
+        """The paper's P."""
+        root = tvvar_state.posterior_root(self._state)
+        return root.T @ root
+
+    def _export(self) -> State:
+        return tvvar_state.export(self._state)
+
+    def _restore(self, learned: State) -> None:
+        self._use(tvvar_state.restore(learned, len(self.names), self._order, len(self._features.names)))
+        tvvar_state.set_discounts(self._state, self._delta, self._beta)
+
+    def _is_ready(self) -> bool:
+        return self._rows[0] >= (self._order or 1)
+
+    def _mean(self, x: Floats) -> Floats:
+        return tvvar_state.mean(self._state, x) if len(x) else self._state.mean
+
+    def _freeze(self, x: Floats) -> Callable[[], Distribution]:
+        return partial(
+            tvvar_state.distribution, self._buffer.copy(), self._series.names, x.copy() if len(x) else x
+        )
+
+    def _systems(self) -> Sequence[System]:
+        return [tvvar_state.system(self._state)]
+
+
+def _checked_delta(delta: Any) -> float | tuple[float, ...]:
+    if checks.is_sequence(delta) and len(delta):
+        return tuple(checks.number(f"delta[{j}]", each, 0.0, 1.0, "(0, 1]") for j, each in enumerate(delta))
+    return checks.number("delta", delta, 0.0, 1.0, "(0, 1], usually 0.95 or more")
+
+
+def _check_delta_count(delta: float | tuple[float, ...], regressors: int) -> None:
+    if isinstance(delta, tuple) and len(delta) != regressors:
+        raise InputError(
+            f"delta has {len(delta)} factors, but the data needs {regressors}: one for the constant, for each "
+            "lag of each series, and for each feature. A single number allows names to join later"
+        )
+
+
+def _checked_beta(beta: Any) -> float:
+    return checks.number("beta", beta, 2 / 3 + 1e-9, 1.0, "(2/3, 1], where the covariance is finite")
+
+
+def _checked_prior(name: str, value: Any, most: float) -> float | None:
+    if value is None:
+        return None
+    return checks.number(name, value, 1 / most, most, f"({1 / most:g}, {most:g}], or None to follow the data")
+
+
+def _checked_prior_mean(mean: Any, order: int) -> float | Matrix | None:
+    def entry(value: Any) -> float:
+        valid = f"(-{LARGEST_VALUE:g}, {LARGEST_VALUE:g}], a matrix of such numbers, or None"
+        return checks.number("prior_mean", value, -LARGEST_VALUE, LARGEST_VALUE, valid)
+
+    if mean is None:
+        return None
+    if checks.is_sequence(mean):
+        if not all(map(checks.is_sequence, mean)) or len({len(row) for row in mean}) != 1:
+            raise InputError("prior_mean must be a number, None, or a matrix whose rows have one length")
+        return tuple(tuple(map(entry, row)) for row in mean)
+    if entry(mean) and order == 0:
+        raise InputError(
+            "a single prior_mean is the coefficient on the first lag, so it needs order 1 or more"
+        )
+    return entry(mean)
