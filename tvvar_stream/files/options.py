@@ -25,3 +25,4 @@ class ReadOptions:
     input: InputSettings = InputSettings()  # noqa: RUF009 (it is frozen)
     symbols: tuple[str, ...] | None = None
     flags: FileFlags = FileFlags()
+    bar: str | None = None  # with a bar, rows that repeat a time can be read as ticks

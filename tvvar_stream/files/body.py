@@ -1,0 +1,201 @@
+"""Parsing the rows of a table into events, and deciding what the rows that are not data mean."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from tvvar_stream._errors import InputError
+from tvvar_stream._types import Bools, Floats, Ints
+from tvvar_stream.files.cells import Look, is_data, look_of
+from tvvar_stream.files.clock import Times
+from tvvar_stream.files.grid import Frame, Row
+from tvvar_stream.files.header import find_table, head_of
+from tvvar_stream.files.layout import Column
+from tvvar_stream.files.numbers import SENTINELS, is_missing
+from tvvar_stream.files.options import ReadOptions
+from tvvar_stream.files.plan import Plan
+from tvvar_stream.files.symbols import Symbols
+from tvvar_stream.files.vocabulary import time_rank
+from tvvar_stream.files.wording import counted, quoted
+from tvvar_stream.stream.events import VALUE, Events, origin_of
+from tvvar_stream.stream.times import SECOND
+
+
+class Body:
+    """The cells of a table as events of the kind VALUE, in the file's order and units."""
+
+    def __init__(self, plan: Plan, index: int, options: ReadOptions) -> None:
+        self._plan, self._grid, self._origin = plan, plan.grid, origin_of(index, 0)
+        self._columns = [column for series in plan.series for column in series.columns]
+        self._quiet = options.flags.table is not None
+        self._rows = self._missing = self._sentinels = 0
+        self._ended = False
+        self._last_time: Ints = np.empty(0, np.int64)
+        self.symbols = Symbols(options)
+        if not plan.layout.symbol:
+            for series in plan.layout.series:
+                self.symbols.add(series.name, self._grid.source.name)
+
+    def __iter__(self) -> Iterator[Events]:
+        if not self._columns:
+            return
+        for frame in self._grid.frames(self._plan.table.sample[0].line, self._plan.table.width):
+            yield self._events(frame)
+            if self._ended:
+                break
+        if self._missing:
+            marked = (
+                f", {self._sentinels:,} of them marked by a number such as -99.99" if self._sentinels else ""
+            )
+            self._grid.source.note(f"no value in {counted(self._missing, 'cell')}{marked}.")
+
+    def _events(self, frame: Frame) -> Events:
+        plan = self._plan
+        cells, bad = self._numbers(frame)
+        if plan.clock:
+            time, keep = plan.clock.parse([frame.columns[column.index] for column in plan.layout.time])
+        else:
+            time, keep = Times(np.empty(0, np.int64), np.isfinite(cells).any(axis=1))
+        if not keep.all():
+            keep = self._sift(frame, keep.copy())
+        self._check_widths(frame, keep)
+        if not plan.clock:
+            time = (self._rows + np.cumsum(keep)) * SECOND
+            self._rows += int(keep.sum())
+        elif plan.clock.cycle:
+            self._check_cycle(frame, time, keep, plan.clock.cycle)
+        if plan.layout.symbol:
+            symbol = self._symbol_column(frame, plan.layout.symbol, keep)[:, None]
+            keep = keep & (symbol[:, 0] >= 0)
+        else:
+            symbol = np.array([[self.symbols.code(series.name) for series in plan.series]])
+        if bad.any() and len(faults := np.argwhere(bad & keep[:, None])):
+            index, column = int(faults[0, 0]), self._columns[faults[0, 1]]
+            cell = frame.row(index).cells[column.index]
+            raise self._bad_cell(frame.lines[index], column, f"{quoted(cell)} {plan.style.fault(cell)}")
+        values = self._values(cells, keep)
+        origin = frame.lines.to_numpy() + self._origin
+        present = np.isfinite(values) & keep[:, None]
+        self._missing += int(keep.sum()) * values.shape[1] - int(present.sum())
+        parts = np.broadcast_arrays(time[:, None], symbol, values, origin[:, None])
+        whole = present.all()
+        time, symbol, values, origin = (part.ravel() if whole else part[present] for part in parts)
+        return Events(time, np.full(len(time), VALUE, np.uint8), symbol, values, origin, self.symbols.names)
+
+    def _numbers(self, frame: Frame) -> tuple[Floats, Bools]:
+        """All the text columns are parsed as one, since each call of polars has a fixed cost."""
+        columns = [frame.columns[column.index] for column in self._columns]
+        if len({column.dtype for column in columns}) > 1:
+            columns = [column.cast(pl.String) for column in columns]
+        values, bad = self._plan.style.parse(pl.concat([column.alias("") for column in columns]))
+        return values.reshape(len(columns), -1).T, bad.reshape(len(columns), -1).T
+
+    def _values(self, cells: Floats, keep: Bools) -> Floats:
+        if (cells <= max(SENTINELS)).any():
+            marked = np.isin(cells, SENTINELS)
+            self._sentinels += int(marked[keep].sum())
+            cells = np.where(marked, np.nan, cells)
+        sizes = np.array([len(series.columns) for series in self._plan.series])
+        if sizes.max() == 1:
+            return cells
+        first, second = cells[:, np.cumsum(sizes) - sizes], cells[:, np.cumsum(sizes) - 1]
+        lower = np.minimum(first, second)  # a side that is no price must not hide in a plausible middle
+        return np.where((sizes == 1) | (lower <= 0), lower, first / 2 + second / 2)
+
+    def _symbol_column(self, frame: Frame, column: Column, keep: Bools) -> Ints:
+        """The code of each row's symbol, or -1 for one that was not asked for."""
+        cells = frame.columns[column.index].cast(pl.String)
+        if not keep.all():
+            cells = cells.set(pl.Series(~keep), None)  # type: ignore[arg-type]
+        codes = self.symbols.codes(cells)
+        if codes.has_nulls():
+            new = (codes.is_null() & pl.Series(keep)).arg_true()
+            for index in new.filter(cells.gather(new).is_first_distinct()):
+                self.symbols.add(
+                    cells[index] or "", f"{self._grid.place(frame.lines[index])}, {column.label}"
+                )
+            codes = self.symbols.codes(cells).fill_null(-1)
+        return codes.to_numpy()
+
+    def _check_widths(self, frame: Frame, keep: Bools) -> None:
+        """A row that lacks a cell in the middle would put its numbers under the wrong names."""
+        names = self._plan.table.names or []
+        for index, count in frame.ragged.items():
+            if keep[index] and (count > len(names) or any(names[count:])):
+                cause = "Is the file cut short?" if count < len(names) else "Is a separator inside a cell?"
+                raise InputError(
+                    f"{self._grid.place(frame.lines[index])} has {counted(count, 'cell')} where the table has "
+                    f"{len(names)} columns. {cause}"
+                )
+
+    def _check_cycle(self, frame: Frame, time: Ints, keep: Bools, cycle: int) -> None:
+        times = np.concatenate([self._last_time, time[keep]])
+        if len(leaps := np.flatnonzero(np.abs(np.diff(times)) > cycle // 2)):
+            line = frame.lines[int(np.flatnonzero(keep)[leaps[0] + 1 - len(self._last_time)])]
+            lack = (
+                "the century is unclear; write years with four digits"
+                if self._plan.clock and self._plan.clock.short_years
+                else "the day is unclear; add the date"
+            )
+            raise self._bad_cell(line, self._plan.layout.time[0], f"the time leaps here, so {lack}")
+        self._last_time = times[-1:]
+
+    def _sift(self, frame: Frame, keep: Bools) -> Bools:
+        """Pass over blank rows and comments, and end the table at a footer. Any other row has a bad cell."""
+        for index in np.flatnonzero(~keep).tolist():
+            row = frame.row(index)
+            if self._plan.table.interrupted_by(row):
+                continue
+            if not self._plan.clock and all(is_missing(row.cells[column.index]) for column in self._columns):
+                keep[index] = True
+            elif self._ends_table(row):
+                keep[index:], self._ended = False, True
+                break
+            elif self._plan.clock:
+                self._check_widths(frame, np.arange(len(keep)) == index)
+                cells = [frame.columns[column.index].slice(index, 1) for column in self._plan.layout.time]
+                raise self._bad_cell(row.line, self._plan.layout.time[0], self._plan.clock.fault(cells))
+            else:
+                keep[index] = True
+        return keep
+
+    def _ends_table(self, row: Row) -> bool:
+        """Whether a footer or another table starts at the row."""
+        grid = self._grid
+        if grid.names or not self._is_remark(row):
+            return False
+        head = head_of(grid, row.line)
+        table = find_table(head)
+        if table and table.header and not any(map(self._is_record, table.above)):
+            announced = table.above or any(time_rank(name) is not None for name in table.header[0].cells)
+            if announced or next(grid.rows(row.line - 1)).line == row.line:
+                if not self._quiet:
+                    grid.source.note(
+                        f"reading only the first table; --table 2 reads the one at {grid.unit} {row.line}, "
+                        f"{quoted(table.title)}."
+                    )
+                return True
+        if any(map(self._is_record, grid.rows(row.line + 1))):
+            return False
+        grid.source.note(
+            f"skipped the footer from {grid.unit} {row.line}, {quoted(' '.join(row.cells).strip())}."
+        )
+        return True
+
+    def _is_remark(self, row: Row) -> bool:
+        """Whether the row starts with words, as a title or a total does, rather than with a broken time."""
+        label = next(filter(None, row.cells))
+        if not any(map(is_data, row.cells)):
+            return not label[0].isdigit() or sum(map(str.isalpha, label)) > 3
+        symbol = self._plan.layout.symbol
+        if symbol and self.symbols.knows(row.cells[symbol.index]):
+            return False
+        return look_of(label) is Look.TEXT and not label[0].isdigit() and not self._is_record(row)
+
+    def _is_record(self, row: Row) -> bool:
+        numbers = any(look_of(row.cell(column.index)) is Look.NUMBER for column in self._columns)
+        return numbers and all(is_data(row.cell(column.index)) for column in self._plan.layout.time)
+
+    def _bad_cell(self, line: int, column: Column, cause: str) -> InputError:
+        return InputError(f"{self._grid.place(line)}, {column.label}: {cause}")

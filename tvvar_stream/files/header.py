@@ -1,0 +1,255 @@
+"""Finding a table among titles, notes, rows of units and other tables."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby, islice, takewhile
+
+from tvvar_stream._errors import InputError
+from tvvar_stream.files.cells import Look, is_data, look_of
+from tvvar_stream.files.grid import Grid, Row
+from tvvar_stream.files.numbers import is_missing
+from tvvar_stream.files.vocabulary import SYMBOL_WORDS, is_field, key_of, time_rank
+from tvvar_stream.files.wording import quoted
+
+HEAD_ROWS = 400
+_HEAD_CELLS = 20_000
+_UNIT = re.compile(r"[(\[].*[)\]]|%|units?|percent", re.IGNORECASE).fullmatch
+
+
+@dataclass(frozen=True)
+class Table:
+    names: list[str] | None  # None without a header
+    owners: list[str] | None  # the symbol above each name, in a header of two levels
+    header: list[Row]  # from the first row of names down to the data
+    above: list[Row]  # titles and notes
+    sample: list[Row]  # the first rows of data
+
+    @property
+    def width(self) -> int:
+        return len(self.names or self.sample[0].cells)
+
+    @property
+    def title(self) -> str:
+        row = self.above[-1] if self.above else (self.header or self.sample)[0]
+        return " ".join(filter(None, row.cells))
+
+    def interrupted_by(self, row: Row) -> bool:
+        """Whether the row is a comment, a rule or the header again, as in files pasted together."""
+        filled = _filled(row)
+        if (
+            not filled
+            or _is_comment(filled[0])
+            or all(re.fullmatch(r"[-=:_+`]{3,}", cell) for cell in filled)
+        ):
+            return True
+        return any(filled == _filled(known) for known in self.header)
+
+
+def open_table(grid: Grid, columns: str | None) -> Table:
+    """The table that the flags ask for, with a name for each column."""
+    source = grid.source
+    if source.wanted is not None:
+        tables = list(_tables(grid))
+        table = tables[source.choose("table", [each.title for each in tables])] if tables else None
+    else:
+        table = next(_tables(grid), None)
+    if table is None:
+        first = next(grid.rows(), None)
+        raise InputError(
+            f"{source.name} has no rows of numbers; it starts with {quoted(', '.join(first.cells))}"
+            if first
+            else f"{source.name} is empty"
+        )
+    if table.header and sum(look_of(name) is Look.TIME for name in table.header[0].cells) > 2:
+        raise InputError(f"{grid.place(table.header[0].line)}: the dates run across; give each a row instead")
+    return table if columns is None else _renamed(grid, table, columns)
+
+
+def _renamed(grid: Grid, table: Table, columns: str) -> Table:
+    names = [name.strip() for name in columns.split(",")]
+    if len(names) > table.width:
+        raise InputError(
+            f"--columns gives {len(names)} names, but {grid.place(table.sample[0].line)} has "
+            f"{table.width} cells: {quoted(', '.join(table.sample[0].cells), 200)}"
+        )
+    names = [name or "-" for name in names] + ["-"] * (table.width - len(names))
+    return replace(table, names=names, owners=None)
+
+
+def _tables(grid: Grid) -> Iterator[Table]:
+    first = 1
+    while table := find_table(head_of(grid, first), grid.names):
+        yield table
+        rows = grid.rows(table.sample[-1].line)
+        end = next((row for row in rows if not _has_data(row) and not table.interrupted_by(row)), None)
+        if end is None or grid.names:
+            return
+        first = end.line
+
+
+def head_of(grid: Grid, first: int) -> list[Row]:
+    rows: list[Row] = []
+    cells = 0
+    for row in islice(grid.rows(first), HEAD_ROWS):
+        rows.append(row)
+        if (cells := cells + len(row.cells)) > _HEAD_CELLS and len(rows) > 50:
+            break
+    return rows
+
+
+def find_table(rows: Sequence[Row], names: list[str] | None = None) -> Table | None:
+    if names is not None:
+        return Table(names, None, [], [], list(rows)) if rows else None
+    if (anchor := _anchor(rows)) is None:
+        return None
+    model = rows[anchor]
+    candidates = [at for at in range(anchor) if _could_name(rows[at], model)]
+    if not candidates and _is_numbering(rows[0]) and len(rows) > 1:
+        candidates, anchor = [0], max(anchor, 1)
+    if not candidates:
+        start = anchor
+        while start and _has_data(rows[start - 1]) and len(rows[start - 1].cells) == len(model.cells):
+            start -= 1
+        return Table(None, None, [], list(rows[:start]), _sample(rows[start:], anchor - start))
+    top, bottom, names, owners = _choose_header(rows, candidates, model)
+    start = next((at for at in range(bottom + 1, anchor) if _has_data(rows[at])), anchor)
+    sample = _sample(rows[start:], anchor - start)
+    names = _fitted(names, rows[top:start], sample)
+    owners = owners and (owners + [""] * len(names))[: len(names)]
+    return Table(names, owners, list(rows[top:start]), list(rows[:top]), sample)
+
+
+def _anchor(rows: Sequence[Row]) -> int | None:
+    """A row that is surely data: the first of a few alike that are not just ``label, value`` notes."""
+    runs = [list(run) for key, run in groupby(range(len(rows)), lambda at: _signature(rows[at])) if key]
+    runs = [run for run in runs if not _are_notes([rows[at] for at in run])] or runs
+    for length in (3, 2, 1):
+        if long_enough := [run for run in runs if len(run) >= length]:
+            return long_enough[0 if length > 1 else -1][0]
+    return None
+
+
+def _signature(row: Row) -> tuple[Look, ...]:
+    if not _has_data(row) or _is_comment(row.cells[0]):
+        return ()
+    return tuple(Look.NUMBER if look is Look.MISSING else look for look in map(look_of, row.cells))
+
+
+def _are_notes(rows: list[Row]) -> bool:
+    filled = [_filled(row) for row in rows]
+    labels = {cells[0] for cells in filled if len(cells) == 2 and look_of(cells[0]) is Look.TEXT}
+    return len(labels) == len(rows)
+
+
+def _could_name(row: Row, model: Row) -> bool:
+    """Whether the row has a name for most of the model's cells, and is no row of data itself."""
+    looks = [look_of(cell) for cell in row.cells]
+    if looks.count(Look.TIME) > 2 and Look.NUMBER not in looks:
+        return True
+    if (
+        Look.TIME in looks
+        or 2 * len(_filled(row)) < len(_filled(model))
+        or len(looks) < len(_filled(model)) - 1
+    ):
+        return False
+    if any(time_rank(cell) is not None for cell in row.cells):
+        return True
+    if any(look is Look.NUMBER and not cell.isdigit() for look, cell in zip(looks, row.cells, strict=True)):
+        return False
+    if len(_filled(row)) == 1 < len(_filled(model)) and row.cell(model.cells.index(_filled(model)[0])):
+        return False  # a title
+    pairs = [(cell, look_of(below)) for cell, below in zip(row.cells, model.cells, strict=False)]
+    return any(
+        (below is Look.TIME and not is_data(cell)) or (below is Look.NUMBER and _is_word(cell))
+        for cell, below in pairs
+    )
+
+
+def _choose_header(
+    rows: Sequence[Row], candidates: list[int], model: Row
+) -> tuple[int, int, list[str], list[str] | None]:
+    """The first and last row that give names, the names, and the symbols that own them."""
+
+    def merit(at: int) -> tuple[bool, int, bool, int, int]:
+        names = {cell for cell in _filled(rows[at]) if not _UNIT(cell)}
+        words = [name for name in names if not is_data(name)]
+        timed = any(time_rank(name) is not None for name in words)
+        whole = len(names) >= len(_filled(model)) - 1 and len(rows[at].cells) <= len(model.cells) + 1
+        return whole and timed, len(names) + len(words), timed, sum(map(is_field, words)), at
+
+    for upper in candidates[-3:]:
+        for fields, owners in ((upper, upper + 1), (upper, upper - 1)):
+            if owners >= 0 and (levels := _two_levels(rows[fields], rows[owners], model)):
+                return min(fields, owners), max(fields, owners), *levels
+    best = max(candidates, key=merit)
+    return best, best, list(rows[best].cells), None
+
+
+def _two_levels(fields: Row, owners: Row, model: Row) -> tuple[list[str], list[str]] | None:
+    """Fields such as Close and Volume, with a row of symbols above or below them."""
+    names, symbols = _spread(fields.cells), _spread(owners.cells)
+    known = [key_of(name) for name in names[1:] if is_field(name)]
+    if owners.line >= model.line or 2 * len(known) <= len(names) - 1 or not any(symbols[1:]):
+        return None
+    if len(set(known)) == len(known) and key_of(owners.cells[0]).removesuffix("s") not in SYMBOL_WORDS:
+        return None
+    if look_of(model.cells[0]) is not Look.TEXT:
+        names[0] = symbols[0] = ""  # these cells name the levels, not the column
+    return names, symbols
+
+
+def _spread(cells: list[str]) -> list[str]:
+    """A merged cell names the empty cells to its right."""
+    spread = list(cells)
+    for column in range(2, len(spread)):
+        spread[column] = spread[column] or spread[column - 1]
+    return spread
+
+
+def _fitted(names: list[str], header: list[Row], sample: list[Row]) -> list[str]:
+    """One name for each cell of a usual row."""
+    width = Counter(len(row.cells) for row in sample).most_common(1)[0][0]
+    names = [names[0].removeprefix("#").strip(), *names[1:]]
+    if len(header[0].cells) > 1 and header[0].cells[0] == "#" and len(names) == width + 1:
+        names = names[1:]  # "# time price"
+    while len(names) > width and not names[-1]:
+        names.pop()
+    if len(names) == width - 1 and any(row.cell(width - 1) for row in sample):
+        labels = [row.cells[0] for row in sample]
+        counted = labels == [str(number) for number in range(1, len(labels) + 1)]
+        if counted or (look_of(labels[0]) is Look.TIME and time_rank(names[0]) is None):
+            return ["", *names]  # R names no column of row labels
+    if len(names) < width and not any(any(row.cells[len(names) :]) for row in sample):
+        names += [""] * (width - len(names))
+    if not names[0] and not any(header[-1].cells[1:]):
+        names[0] = header[-1].cells[0]  # pandas names the index on a row of its own
+    return names
+
+
+def _sample(rows: Sequence[Row], sure: int) -> list[Row]:
+    rest = (row for row in rows[sure:] if not _is_comment(row.cells[0]))
+    return [*rows[:sure], *takewhile(lambda row: _has_data(row) or all(map(is_missing, row.cells)), rest)]
+
+
+def _is_numbering(row: Row) -> bool:
+    """The header that pandas gives to columns without names."""
+    filled = _filled(row)
+    return len(filled) > 1 and filled == [str(number) for number in range(len(filled))]
+
+
+def _is_word(cell: str) -> bool:
+    return look_of(cell) is Look.TEXT
+
+
+def _is_comment(cell: str) -> bool:
+    return cell.startswith(("#", "//")) and not re.fullmatch(r"#[A-Z/0 ]+[!?]?|#{3,}", cell)
+
+
+def _has_data(row: Row) -> bool:
+    return any(map(is_data, row.cells))
+
+
+def _filled(row: Row) -> list[str]:
+    return [cell for cell in row.cells if cell]

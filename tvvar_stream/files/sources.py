@@ -1,0 +1,168 @@
+"""From a path or standard input to a plain file: unpacking, and choosing among several tables."""
+
+import bz2
+import gzip
+import lzma
+import shutil
+import sys
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import zstandard
+
+from tvvar_stream._errors import InputError
+from tvvar_stream.files.wording import listed
+
+_DEEPEST = 3  # archives within archives
+_STREAMS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_ZSTANDARD = b"\x28\xb5\x2f\xfd"
+_WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
+_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".json", ".jsonl", ".ndjson", ".parquet", ".pq"}
+_SUFFIXES |= {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".gz", ".bz2", ".xz", ".zst", ".zip"}
+_DAMAGE = (
+    EOFError,
+    OSError,
+    RuntimeError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    zstandard.ZstdError,
+)
+
+
+@dataclass
+class Source:
+    name: str  # for messages
+    stem: str  # names the series of a single-asset file
+    path: Path  # an ordinary file, unpacked
+    wanted: str | None  # --table, until an archive, workbook or stack of tables takes it
+    notes: list[str] = field(default_factory=list)
+
+    def start(self, size: int) -> bytes:
+        with self.path.open("rb") as file:
+            return file.read(size)
+
+    def note(self, text: str) -> None:
+        if (line := f"{self.name}: {text}") not in self.notes:
+            self.notes.append(line)
+
+    def choose(self, noun: str, titles: Sequence[str], default: int = 0) -> int:
+        """The index of the member, sheet or table that ``--table`` names."""
+        menu = listed((f"{number}: {title}" for number, title in enumerate(titles, 1)), limit=12)
+        wanted, self.wanted = self.wanted, None
+        if wanted is None:
+            self.note(f"reading {noun} {default + 1} of {len(titles)}; --table picks another ({menu}).")
+            return default
+        exact = [index for index, title in enumerate(titles) if title.casefold() == wanted.casefold()]
+        numbered = [index for index in range(len(titles)) if str(index + 1) == wanted]
+        partial = [index for index, title in enumerate(titles) if wanted.casefold() in title.casefold()]
+        found = exact or numbered or ([] if wanted.isdigit() else partial)
+        if len(found) != 1:
+            fault = f"several {noun}s" if found else f"no {noun}"
+            raise InputError(f"{self.name}: --table {wanted!r} matches {fault}; the choices are {menu}")
+        self.note(f"reading {noun} {found[0] + 1}, {titles[found[0]]}.")
+        return found[0]
+
+
+def open_sources(paths: Sequence[str], wanted: str | None, stack: ExitStack) -> list[Source]:
+    """The unpacked copies last as long as ``stack``."""
+    if not paths:
+        raise InputError("give at least one file, or - for standard input")
+    for path in paths:
+        if paths.count(path) > 1:
+            raise InputError(f"{path} is given twice")
+    folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="tvvar-")))
+    sources = [_open(path, wanted, folder) for path in paths]
+    stems = [source.stem for source in sources]
+    folders = [Path(path).absolute().parent.name for path in paths]
+    if len(set(stems)) == 1 and len(set(folders)) == len(paths) > 1:  # IBM/prices.csv, SPY/prices.csv
+        for source, name in zip(sources, folders, strict=True):
+            source.stem = name
+    return sources
+
+
+def _open(path: str, wanted: str | None, folder: Path) -> Source:
+    try:
+        if path == "-":
+            source = Source("standard input", "stdin", _copy(sys.stdin.buffer, folder), wanted)
+        else:
+            with open(path, "rb") as file:
+                plain = Path(path) if Path(path).is_file() else _copy(file, folder)
+            source = Source(path, _stem(Path(path).name), plain, wanted)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    for _ in range(_DEEPEST):
+        try:
+            if not _unpack(source, folder):
+                break
+        except _DAMAGE as error:
+            raise InputError(f"cannot unpack {source.name}, which may be cut short: {error}") from None
+    if source.start(262)[257:] == b"ustar":
+        raise InputError(f"{source.name} is a tar archive: unpack it, and give the files in it")
+    return source
+
+
+def _unpack(source: Source, folder: Path) -> bool:
+    start = source.start(8)
+    if start.startswith(b"PK\x03\x04") or start.startswith(b"PK\x05\x06"):
+        return _extract(source, folder)
+    if start.startswith(_ZSTANDARD):
+        source.path = _copy_zstandard(source.path, folder)
+        return True
+    opener: Any = next((opener for magic, opener in _STREAMS.items() if start.startswith(magic)), None)
+    if opener:
+        with opener(source.path) as stream:
+            source.path = _copy(stream, folder)
+    return opener is not None
+
+
+def _extract(source: Source, folder: Path) -> bool:
+    with zipfile.ZipFile(source.path) as archive:
+        if _WORKBOOK_PARTS & set(archive.namelist()):
+            return False
+        members = [name for name in archive.namelist() if not _is_clutter(name)]
+        if not members:
+            raise InputError(f"{source.name} is an empty archive")
+        member = members[0]
+        if len(members) > 1:
+            data = (index for index, name in enumerate(members) if "readme" not in name.lower())
+            member = members[source.choose("member", members, next(data, 0))]
+        with archive.open(member) as stream:
+            source.path, source.stem = _copy(stream, folder), _stem(PurePosixPath(member).name)
+    return True
+
+
+def _is_clutter(member: str) -> bool:
+    return member.endswith("/") or PurePosixPath(member).name.startswith(".")
+
+
+def _copy(stream: Any, folder: Path) -> Path:
+    with tempfile.NamedTemporaryFile(dir=folder, delete=False) as copy:
+        shutil.copyfileobj(stream, copy, 1 << 20)
+    return Path(copy.name)
+
+
+def _copy_zstandard(path: Path, folder: Path) -> Path:
+    """Frame by frame, because zstandard's stream reader takes a truncated file for a whole one."""
+    frame = None
+    with path.open("rb") as file, tempfile.NamedTemporaryFile(dir=folder, delete=False) as copy:
+        while data := file.read(1 << 14):
+            while data:
+                frame = frame or zstandard.ZstdDecompressor().decompressobj()
+                copy.write(frame.decompress(data))
+                data, frame = (frame.unused_data, None) if frame.eof else (b"", frame)
+    if frame:
+        raise EOFError("it ends inside a frame")
+    return Path(copy.name)
+
+
+def _stem(name: str) -> str:
+    while (suffix := Path(name).suffix).lower() in _SUFFIXES:
+        name = name.removesuffix(suffix)
+    return name

@@ -1,0 +1,65 @@
+"""The symbols of one table, numbered in order of appearance."""
+
+import unicodedata
+
+import polars as pl
+
+from tvvar_stream._errors import InputError
+from tvvar_stream.config import MAX_SYMBOL_LENGTH
+from tvvar_stream.files.options import ReadOptions
+from tvvar_stream.files.wording import quoted
+
+_UNWANTED = -1
+
+
+class Symbols:
+    def __init__(self, options: ReadOptions) -> None:
+        self._wanted = options.symbols
+        self._limit = options.input.max_symbols
+        self._codes: dict[str, int] = {}  # by the text of the cell
+        self._by_likeness: dict[str, str] = {}
+        self._lookup: tuple[pl.Enum, pl.Series] | None = None
+        self.names: tuple[str, ...] = ()  # those to read
+        self.seen: set[str] = set()
+
+    def add(self, cell: str, where: str) -> None:
+        name = unicodedata.normalize("NFC", cell.strip().strip("\0"))
+        if not name:
+            raise InputError(f"{where}: the symbol is missing")
+        self.seen.add(name)
+        self._lookup = None
+        if self._wanted is not None and name not in self._wanted:
+            self._codes[cell] = _UNWANTED
+            return
+        if name not in self.names:
+            self._check(name, where)
+            self.names += (name,)
+        self._codes[cell] = self.names.index(name)
+
+    def knows(self, cell: str) -> bool:
+        return cell in self.seen
+
+    def code(self, cell: str) -> int:
+        return self._codes[cell]
+
+    def codes(self, cells: pl.Series) -> pl.Series:
+        """Null for a cell that has not been added."""
+        if self._lookup is None:
+            self._lookup = pl.Enum(list(self._codes)), pl.Series(list(self._codes.values()), dtype=pl.Int64)
+        known, codes = self._lookup
+        return codes.gather(cells.cast(known, strict=False).to_physical())
+
+    def _check(self, name: str, where: str) -> None:
+        if len(name) > MAX_SYMBOL_LENGTH:
+            raise InputError(f"{where}: the symbol {quoted(name)} has over {MAX_SYMBOL_LENGTH} characters")
+        if len(self.names) == self._limit:
+            raise InputError(
+                f"{where}: there are more than {self._limit} symbols; choose some with --symbols, or raise "
+                "input.max_symbols in the configuration"
+            )
+        likeness = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        if (twin := self._by_likeness.setdefault(likeness, name)) != name and self._wanted is None:
+            raise InputError(
+                f"{where}: the symbol {quoted(name)} looks like another spelling of {quoted(twin)}; "
+                "spell them alike, or list both in --symbols if they are two assets"
+            )
