@@ -55,9 +55,6 @@ def serve(
     warm_start: Annotated[
         str | None, _option("warm-start", "FILE", "A checkpoint to begin from, if Kafka holds no state yet.")
     ] = None,
-    group: Annotated[
-        str | None, _option("group", "NAME", "The group of workers to share universes with.")
-    ] = None,
     metrics_host: Annotated[
         str | None, _option("metrics-host", "HOST", "Where metrics and health are served; else 127.0.0.1.")
     ] = None,
@@ -75,7 +72,7 @@ def serve(
     ] = "info",
 ) -> None:
     """Turn ticks into forecasts and weights, until stopped."""
-    from consumers import connection, logs, settings, worker
+    from consumers import access, logs, settings, worker
 
     logs.configure(log_format, log_level)
     overrides = flag.overrides(
@@ -84,10 +81,9 @@ def serve(
     overrides["input"]["preset"] = preset
     topics = [topic.strip() for given in inputs for topic in given.split(",")] if inputs else None
     overrides["source"] = {"topics": topics, "warm_start": warm_start}
-    service = {"group": group, "metrics_host": metrics_host, "metrics_port": metrics_port}
-    loaded = settings.load_settings(config_file, overrides, connection.kafka_overrides(bootstrap), service)
-    with connection.explained(loaded.kafka):
-        raise Exit(worker.serve(loaded))
+    service = {"metrics_host": metrics_host, "metrics_port": metrics_port}
+    loaded = settings.load_settings(config_file, overrides, access.kafka_overrides(bootstrap), service)
+    raise Exit(worker.serve(loaded))
 
 
 @app.command(epilog=_SECURITY)
@@ -116,13 +112,13 @@ def feed(
     file_flags: FileFlags,
 ) -> None:
     """Send files to a topic, read as tvvar replay reads them."""
-    from consumers import connection
+    from consumers import access
     from consumers.feed import FeedOptions, feed_files
     from tvvar_stream.cli.inputs import one_universe
 
     overrides = flag.overrides(name=name, kind=kind, percent=percent, timezone=timezone, symbols=symbols)
     universe = one_universe(config_file, overrides).universe
-    with connection.connected(config_file, bootstrap) as kafka:
+    with access.connected(config_file, bootstrap) as kafka:
         feed_files(files, universe, file_flags, kafka, FeedOptions(topic, partitions, speed, batch))
 
 
@@ -146,12 +142,12 @@ def tail(
     as_json: Annotated[bool, Option("--json", help="Print the records themselves, one to a line.")] = False,
 ) -> None:
     """Follow a universe's committed forecasts and weights."""
-    from consumers import connection
+    from consumers import access
     from consumers.tail import TailOptions, tail_universe
     from tvvar_stream.cli.inputs import one_universe
 
     universe = one_universe(config_file, {"name": name}).universe
-    with connection.connected(config_file, bootstrap) as kafka:
+    with access.connected(config_file, bootstrap) as kafka:
         tail_universe(kafka, universe.name, TailOptions(from_beginning, count, idle, as_json))
 
 
@@ -163,12 +159,12 @@ def export(
     config_file: flag.ConfigFile = None,
 ) -> None:
     """Save a universe's committed state, while it runs on."""
-    from consumers import connection
+    from consumers import access
     from consumers.export import export as export_state
     from tvvar_stream.cli.inputs import one_universe
 
     universe = one_universe(config_file, {"name": name}).universe
-    with connection.connected(config_file, bootstrap) as kafka:
+    with access.connected(config_file, bootstrap) as kafka:
         export_state(kafka, universe.name, checkpoint)
 
 

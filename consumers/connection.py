@@ -1,12 +1,9 @@
 """Reaching a cluster: the [kafka] table, the clients' options, and why a connection fails."""
 
-import logging
 import os
 import re
 import ssl
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,9 +12,7 @@ from kafka.net.manager import KafkaConnectionManager
 from kafka.net.selector import NetworkSelector
 from msgspec import Struct
 
-from tvvar_stream import config
 from tvvar_stream._errors import InputError
-from tvvar_stream._tables import convert, merge
 
 # Marks a record whose returns are already simple fractions, so that they are not converted twice.
 CONVERTED_HEADER = "tvvar-converted"
@@ -81,35 +76,6 @@ class KafkaSettings(Struct, frozen=True):
     def compression_type(self) -> str | None:
         """The producer's option of that name."""
         return None if self.compression == "none" else self.compression
-
-
-def kafka_overrides(bootstrap: str | None) -> dict[str, str | None]:
-    """What --bootstrap, and a TVVAR_ variable for any other key, lay over the [kafka] table."""
-    variables = {
-        key: os.environ.get(f"TVVAR_{key.upper()}") or None for key in KafkaSettings.__struct_fields__
-    }
-    return variables | {"bootstrap": bootstrap}
-
-
-@contextmanager
-def connected(config_file: Path | None, bootstrap: str | None) -> Iterator[KafkaSettings]:
-    """For a command: its settings, once the cluster has accepted them."""
-    table = merge(config.load(config_file).service, {"kafka": kafka_overrides(bootstrap)})["kafka"]
-    settings = convert(table, KafkaSettings, f"{config_file or 'the settings'}, [kafka]")
-    logging.getLogger("kafka").setLevel(logging.CRITICAL)
-    check_connection(settings)
-    with explained(settings):
-        yield settings
-
-
-@contextmanager
-def explained(settings: KafkaSettings) -> Iterator[None]:
-    """Turn a client's failure into one message, which names a lost connection if that is the cause."""
-    try:
-        yield
-    except errors.KafkaError as error:
-        check_connection(settings)
-        raise InputError(f"Kafka at {settings.bootstrap} refused or failed a request: {error}") from None
 
 
 class _Secret(str):

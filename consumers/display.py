@@ -46,12 +46,12 @@ class Weights(Struct):
 class Bar(NamedTuple):
     forecast: Forecast
     weights: Weights | None
-    records: tuple[bytes, ...]
+    records: tuple[str, ...]
 
 
 def print_json(polls: Iterable[list[Bar]]) -> None:
     for bars in filter(None, polls):
-        texts = (record.decode(errors="replace") for bar in bars for record in bar.records)
+        texts = (record for bar in bars for record in bar.records)
         # JSON lets some control characters stand unescaped.
         _print(text if text.isprintable() else json.dumps(json.loads(text)) for text in texts)
 

@@ -1,7 +1,6 @@
 """Sending files to a topic, as the messages that give the service what a replay of them would see."""
 
 import math
-import re
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, suppress
@@ -12,8 +11,11 @@ import numpy as np
 from kafka import KafkaAdminClient, KafkaProducer, errors
 from kafka.partitioner import murmur2
 
-from consumers.connection import CONVERTED_HEADER, KafkaSettings, client_options
+from consumers.client import Admin, Cluster, attempt, connect
+from consumers.connection import CONVERTED_HEADER, KafkaSettings
+from consumers.settings import SourceSettings
 from tvvar_stream._errors import InputError
+from tvvar_stream._tables import convert
 from tvvar_stream.cli._common import note
 from tvvar_stream.cli.inputs import progress
 from tvvar_stream.config import Universe
@@ -27,7 +29,6 @@ _HEADERS = [(CONVERTED_HEADER, b"1")]
 _WINDOW = 2000  # messages sent before all are confirmed: the most that partitions can be out of step by
 _ARRAY_BYTES = MAX_RECORD_BYTES // 2
 _QUIET_SECONDS = 0.5
-_DELIVERY_MS = 30_000
 _LONGEST_WAIT = 60.0
 
 
@@ -49,7 +50,7 @@ def feed_files(
             note(f"Single ticks need a bar to be served, such as --bar {dataset.suggested_bar or '1s'}.")
         if dataset.kind == "values":
             note("These are values, so serve them with --kind values.")
-        with closing(_Sender(kafka, options)) as sender, progress(dataset.size) as show:
+        with closing(_Sender(Cluster(kafka), options)) as sender, progress(dataset.size) as show:
             pace = Pace(options.speed) if options.speed else None
             for done, (symbol, moment, message) in _messages(dataset.batches()):
                 if pace and pace.wait(moment, time.monotonic()) > 0:
@@ -101,19 +102,19 @@ class _Partition:
 class _Sender:
     """Keeps each partition in the file's order, and all of them in step."""
 
-    def __init__(self, kafka: KafkaSettings, options: FeedOptions) -> None:
-        self._options = options
-        self._partitions = [_Partition(number) for number in range(_prepare_topic(kafka, options))]
+    def __init__(self, cluster: Cluster, options: FeedOptions) -> None:
+        self._options, self._timeout = options, cluster.timeout
+        self._partitions = [_Partition(number) for number in range(_prepare_topic(cluster, options))]
         self._routes: dict[str | None, _Partition] = {None: self._partitions[0]}  # rows and heartbeats
-        self._producer = KafkaProducer(
-            **client_options(kafka),
-            compression_type=kafka.compression_type,
+        self._producer = connect(
+            KafkaProducer,
+            cluster,
+            compression_type=cluster.settings.compression_type,
             allow_auto_create_topics=False,
             batch_size=1 << 17,
             linger_ms=50,
-            request_timeout_ms=_DELIVERY_MS // 2,
-            delivery_timeout_ms=_DELIVERY_MS,
-            max_block_ms=_DELIVERY_MS,
+            delivery_timeout_ms=int(cluster.timeout * 1000),
+            max_block_ms=int(cluster.timeout * 1000),
             metrics_enabled=False,
         )
         self._window = math.ceil(_WINDOW / options.batch) * options.batch  # whole arrays
@@ -142,7 +143,7 @@ class _Sender:
         for partition in self._partitions:
             self._send_record(partition)
         try:
-            self._producer.flush(timeout=_DELIVERY_MS / 1000 + 5)
+            self._producer.flush(timeout=self._timeout)
             for future in self._futures:
                 if not future.succeeded():
                     raise future.exception or errors.KafkaTimeoutError()
@@ -178,19 +179,18 @@ class _Sender:
         )
 
 
-def _prepare_topic(kafka: KafkaSettings, options: FeedOptions) -> int:
+def _prepare_topic(cluster: Cluster, options: FeedOptions) -> int:
     """The number of partitions of the topic, which is created if it is missing."""
-    topic = options.topic
-    if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", topic) or topic in (".", ".."):
-        raise InputError(f"--topic must be 1 to 249 letters, digits, dots, hyphens or underscores: {topic!r}")
-    with KafkaAdminClient(**client_options(kafka)) as admin:
-        if topic not in admin.list_topics():
-            with suppress(errors.TopicAlreadyExistsError):
-                admin.create_topics({topic: {"num_partitions": options.partitions or 1}})
-        admin.wait_for_topics([topic])
-        count = len(admin.describe_topics([topic])[0]["partitions"])
+    (topic,) = convert({"topics": [options.topic]}, SourceSettings, "--topic").topics
+    with closing(Admin(cluster)) as admin:
+        if not admin.topics([topic]):
+            with attempt(f"create the topic {topic}"), connect(KafkaAdminClient, cluster) as client:
+                with suppress(errors.TopicAlreadyExistsError):
+                    client.create_topics({topic: {"num_partitions": options.partitions or 1}})
+                client.wait_for_topics([topic], cluster.timeout * 1000)
+        count = admin.topics([topic])[topic].partitions
     if options.partitions not in (None, count):
         raise InputError(
-            f"topic {topic} exists with {count} partitions: drop --partitions, or name a new topic"
+            f"the topic {topic} exists with {count} partitions: drop --partitions, or name a new topic"
         )
     return count

@@ -4,23 +4,24 @@ import math
 import sys
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import msgspec
-from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
-from kafka.admin import OffsetSpec
+from kafka import KafkaAdminClient
 
-from consumers.connection import KafkaSettings, client_options
+from consumers.client import Admin, Cluster, Partition, Reader, attempt, connect
+from consumers.connection import KafkaSettings
 from consumers.display import Bar, Forecast, Weights, print_json, print_lines, show_table
+from consumers.topics import Names
 from tvvar_stream._errors import InputError
 from tvvar_stream._tables import suggest
 from tvvar_stream.cli._common import note
 
 _Record = TypeVar("_Record", Forecast, Weights)
 
-_POLL_MS = 200
+_POLL_SECONDS = 0.1
 _LOOK_BACK = 8  # offsets, and the factor by which to widen: markers and aborted records take some
 _MARKER_SECONDS = 2.0
 
@@ -34,33 +35,36 @@ class TailOptions(NamedTuple):
 
 def tail_universe(kafka: KafkaSettings, name: str, options: TailOptions) -> None:
     show = print_json if options.as_json else show_table if sys.stdout.isatty() else print_lines
-    patience = options.idle or math.inf
-    with KafkaAdminClient(**client_options(kafka)) as admin:
-        is_new = _await_topics(admin, name, patience)
-        with (
-            closing(_Topic(kafka, admin, f"{name}.forecasts", Forecast)) as forecasts,
-            closing(_Topic(kafka, admin, f"{name}.weights", Weights)) as weights,
-        ):
-            if not (options.from_beginning or is_new):
-                weights.skip_to_latest()  # first, so that it cannot be ahead of the forecasts
-                forecasts.skip_to_latest()
-            show(_bars(forecasts, weights, options.limit or math.inf, patience))
+    cluster, names, patience = Cluster(kafka), Names(name), options.idle or math.inf
+    is_new = _await_topics(cluster, names, patience)
+    with (
+        closing(Admin(cluster)) as admin,
+        closing(_Topic(cluster, admin, names.forecasts, Forecast)) as forecasts,
+        closing(_Topic(cluster, admin, names.weights, Weights)) as weights,
+    ):
+        if not (options.from_beginning or is_new):
+            weights.skip_to_latest()  # first, so that it cannot be ahead of the forecasts
+            forecasts.skip_to_latest()
+        show(_bars(forecasts, weights, options.limit or math.inf, patience))
 
 
-def _await_topics(admin: Any, name: str, patience: float) -> bool:
+def _await_topics(cluster: Cluster, names: Names, patience: float) -> bool:
     """Whether there was a wait, as when the service is still starting."""
-    wanted = {f"{name}.forecasts", f"{name}.weights"}
+    wanted, suffix = {names.forecasts, names.weights}, Names("").forecasts
     deadline, waited = time.monotonic() + patience, False
-    while not wanted <= set(topics := admin.list_topics()):
-        others = [topic.removesuffix(".forecasts") for topic in topics if topic.endswith(".forecasts")]
-        absence = f"universe {name!r} has no output topics" + (f"; {suggest(name, others)}" if others else "")
-        if time.monotonic() > deadline:
-            raise InputError(absence)
-        if not waited:
-            note(f"Waiting, since {absence}")
-        waited = True
-        time.sleep(_POLL_MS / 1000)
-    admin.wait_for_topics(wanted)
+    with attempt("list the topics"), connect(KafkaAdminClient, cluster) as client:
+        while not wanted <= set(topics := client.list_topics()):
+            others = {topic.removesuffix(suffix) for topic in topics if topic.endswith(suffix)}
+            absence = f"the universe {names.universe!r} has no output topics"
+            if others and names.universe not in others:
+                absence += f"; {suggest(names.universe, others)}"
+            if time.monotonic() > deadline:
+                raise InputError(absence)
+            if not waited:
+                note(f"Waiting, since {absence}")
+            waited = True
+            time.sleep(5 * _POLL_SECONDS)
+        client.wait_for_topics(wanted)
     return waited
 
 
@@ -90,41 +94,31 @@ def _bars(
 class _Topic(Generic[_Record]):
     """One output topic's committed records. It joins no group and commits nothing."""
 
-    def __init__(self, kafka: KafkaSettings, admin: Any, topic: str, kind: type[_Record]) -> None:
-        self.queue: deque[tuple[_Record, bytes]] = deque()
+    def __init__(self, cluster: Cluster, admin: Admin, topic: str, kind: type[_Record]) -> None:
+        self.queue: deque[tuple[_Record, str]] = deque()
         self._admin = admin
         self._kind: type[_Record] = kind
-        self._consumer = KafkaConsumer(
-            **client_options(kafka),
-            isolation_level="read_committed",
-            auto_offset_reset="earliest",
-            enable_auto_commit=False,
-            allow_auto_create_topics=False,
-            fetch_max_wait_ms=_POLL_MS // 2,  # a request for offsets waits behind a fetch
-        )
-        described = admin.describe_topics([topic])[0]["partitions"]
-        self._partitions = [TopicPartition(topic, number) for number in range(len(described))]
-        self._consumer.assign(self._partitions)
+        count = admin.topics([topic])[topic].partitions
+        self._starts = admin.beginnings(Partition(topic, number) for number in range(count))
+        self._reader = Reader(cluster)
+        self._reader.seek(self._starts)
 
     def poll(self) -> None:
-        for records in self._consumer.poll(_POLL_MS).values():
-            for record in records:
+        for place, records in self._reader.poll(_POLL_SECONDS).items():
+            for offset, payload in zip(records.offsets, records.payloads, strict=True):
                 try:
-                    self.queue.append(
-                        (msgspec.json.decode(record.value or b"", type=self._kind), record.value)
-                    )
+                    text = (payload or b"").decode()
+                    self.queue.append((msgspec.json.decode(text, type=self._kind), text))
                 except (ValueError, RecursionError) as error:
-                    note(f"warning: skipped offset {record.offset} of {record.topic}: {error}")
+                    note(f"warning: skipped offset {offset} of {place}: {error}")
 
     def skip_to_latest(self) -> None:
         """Leave only the last record in the queue."""
-        starts = self._consumer.beginning_offsets(self._partitions)
-        ends = self._consumer.end_offsets(self._partitions)
+        starts, ends = self._starts, self._admin.ends(self._starts, stable=True)
         back = 1
         while not self.queue and back <= max(ends[each] - starts[each] for each in ends):
             back *= _LOOK_BACK
-            for partition, end in ends.items():
-                self._consumer.seek(partition, max(starts[partition], end - back))
+            self._reader.seek({place: max(starts[place], end - back) for place, end in ends.items()})
             while not self._reached(ends):
                 self.poll()
         while len(self.queue) > 1:
@@ -139,22 +133,20 @@ class _Topic(Generic[_Record]):
         written = None
         deadline = time.monotonic() + _MARKER_SECONDS
         while not (self.queue and self.queue[-1][0].seq >= seq):
-            if written is None:
-                found = self._admin.list_partition_offsets(dict.fromkeys(self._partitions, OffsetSpec.LATEST))
-                written = {partition: latest.offset for partition, latest in found.items()}
+            written = written or self._admin.ends(self._starts)
             if self._reached(written):
                 return
-            if time.monotonic() > deadline and self._reached(self._consumer.end_offsets(self._partitions)):
+            if time.monotonic() > deadline and self._reached(self._admin.ends(self._starts, stable=True)):
                 return
             self.poll()
 
-    def take(self, seq: int) -> tuple[_Record, bytes] | None:
+    def take(self, seq: int) -> tuple[_Record, str] | None:
         while self.queue and self.queue[0][0].seq < seq:
             self.queue.popleft()
         return self.queue.popleft() if self.queue and self.queue[0][0].seq == seq else None
 
     def close(self) -> None:
-        self._consumer.close(autocommit=False)
+        self._reader.close()
 
-    def _reached(self, ends: dict[Any, int]) -> bool:
-        return all(self._consumer.position(partition) >= end for partition, end in ends.items())
+    def _reached(self, ends: Mapping[Partition, int]) -> bool:
+        return all(self._reader.position(partition) >= end for partition, end in ends.items())

@@ -5,6 +5,7 @@ import shutil
 import signal
 import socket
 import subprocess
+import uuid
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -12,6 +13,11 @@ from kafka import KafkaAdminClient
 from kafka.admin import ScramMechanism, UserScramCredentialUpsertion
 
 LOCAL_KAFKA = Path(__file__).parents[2] / "deploy" / "local-kafka"
+
+
+def unique_name():
+    """A name that no topic, group or universe has yet."""
+    return f"test-{uuid.uuid4().hex[:12]}"
 
 
 def free_ports(count):

@@ -1,12 +1,11 @@
 """Brokers for the tests. Under pytest-xdist each worker has its own, so topic names need only be unique."""
 
 import os
-import uuid
 from contextlib import ExitStack, closing
 
 import pytest
 
-from tests.consumers.broker import Broker
+from tests.consumers.broker import Broker, unique_name
 
 INSTALL_LOCAL = "install Java 17 and Maven (apt install default-jre-headless maven)"
 
@@ -82,5 +81,4 @@ def private_broker(local_kafka, tmp_path_factory):
 
 @pytest.fixture
 def name():
-    """A name that no topic, group or universe has yet."""
-    return f"test-{uuid.uuid4().hex[:12]}"
+    return unique_name()

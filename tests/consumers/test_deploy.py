@@ -1,0 +1,32 @@
+import re
+import tomllib
+from pathlib import Path
+
+from packaging.requirements import Requirement
+
+from consumers.connection import KafkaSettings
+from consumers.monitoring import Monitor
+from consumers.settings import load_settings
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_the_example_configuration_loads():
+    settings = load_settings(ROOT / "deploy/example.toml", {}, {}, {})
+    assert [job.universe.name for job in settings.jobs] == ["stocks", "crypto", "fx"]
+    assert settings.kafka.uses_tls
+
+
+def test_the_image_pins_every_dependency_within_its_range():
+    pins = dict(re.findall(r"^([\w-]+)==(\S+)$", (ROOT / "deploy/constraints.txt").read_text(), re.MULTILINE))
+    for line in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]:
+        wanted = Requirement(line)
+        assert pins[wanted.name.lower().replace("_", "-")] in wanted.specifier
+
+
+def test_the_manual_lists_every_metric_and_connection_key():
+    page = (ROOT / "docs/deployment.md").read_text()
+    families = [family for family in Monitor().registry.collect() if family.name.startswith("tvvar_")]
+    served = {family.name + ("_total" if family.type == "counter" else "") for family in families}
+    assert set(re.findall(r"^\| `(tvvar_\w+)`", page, re.MULTILINE)) == served
+    assert [key for key in KafkaSettings.__struct_fields__ if f"`{key}`" not in page] == []
