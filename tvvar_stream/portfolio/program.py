@@ -36,7 +36,7 @@ _UNBOUNDED = 1e30
 _NEGLIGIBLE = 1e-11  # of a weight
 _GREATEST_ERROR = 1e-6  # in the budget, before it is mended
 
-# Tried in turn. A slight pull towards the present weights rescues a problem that is singular or all but linear.
+# Tried in turn. A slight pull to the present weights rescues a singular or all but linear problem.
 _RIDGES = (0.0, 1e-9, 1e-6, 1e-3)
 
 
@@ -124,7 +124,7 @@ def _pose(
 def _ranges(
     held: Floats, status: Codes, lower: Floats, upper: Floats, max_leverage: float
 ) -> tuple[Floats, Floats, Floats]:
-    """The starting weights and the bounds. Limits with no slack, which can defeat the solver, become bounds."""
+    """The starting weights and the bounds. Limits with no slack can defeat the solver, so become bounds."""
     start, least, most = np.empty(len(held)), np.empty(len(held)), np.empty(len(held))
     floor = ceiling = 0.0
     for i in range(len(held)):

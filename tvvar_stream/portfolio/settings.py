@@ -120,7 +120,7 @@ def weight_range(settings: PortfolioSettings, symbol: object = None) -> tuple[fl
 
 
 def same_settings(stored: dict[str, Any], settings: PortfolioSettings) -> bool:
-    """Both are converted, so that a list equals a tuple and a key newer than the checkpoint has its default."""
+    """Both are converted, so that lists equal tuples and a key newer than the state has its default."""
     return convert(stored, PortfolioSettings) == convert(to_builtins(settings), PortfolioSettings)
 
 

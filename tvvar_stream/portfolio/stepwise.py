@@ -153,7 +153,7 @@ class Portfolio:
         )
 
     def summary(self, periods_per_year: float | None = None) -> dict[str, Any]:
-        """The accounts so far, as in a replay's ``summary.json``. Annual figures need ``periods_per_year``."""
+        """The accounts so far, as in ``summary.json``. Annual figures need ``periods_per_year``."""
         if periods_per_year is not None and not 0 < periods_per_year < math.inf:
             raise ValueError(f"periods_per_year must be positive, such as 252, got {periods_per_year}")
         return self._book.summary(periods_per_year)

@@ -1,0 +1,111 @@
+"""The charts of the forecasts and of how well they did."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from tvvar_stream.models.base import OnlineVAR
+from tvvar_stream.report.comparison import EWMA_SCORE, MODEL_SCORE, NO_CHANGE_ERROR, ZERO_ERROR, error_saved
+from tvvar_stream.report.plotting import (
+    BLUE,
+    COLOURS,
+    GREY,
+    MOST_DRAWN,
+    RED,
+    Chart,
+    band,
+    heatmap,
+    label,
+    line,
+    moments,
+    numbers,
+    y_axis,
+)
+from tvvar_stream.report.recorder import Recorder
+
+_PIT_BARS = 20
+
+
+def forecast_charts(recorder: Recorder, level: float, timed: bool) -> Iterator[Chart]:
+    if not len(recorder.recent):
+        return
+    choices = []
+    for seen, mean, lower, upper in recorder.recent.T[:MOST_DRAWN]:
+        outside = (seen < lower) | (seen > upper)
+        dots = [
+            {"name": name, "y": numbers(np.where(shown, seen, np.nan)), "mode": "markers", "marker": marker}
+            for name, shown, marker in (
+                ("observed", ~outside, {"color": "#44505f", "size": 4}),
+                ("observed, outside", outside, {"color": RED, "size": 6}),
+            )
+        ]
+        choices.append([*band(f"{level * 100:g}% interval", lower, upper), line("mean", mean, BLUE), *dots])
+    caption = f"The last {len(recorder.recent)} bars, each against the forecast made one bar earlier."
+    axis = y_axis() if recorder.values else y_axis(tickformat=".3~p")
+    times = moments(recorder.recent_times, timed)
+    yield Chart("Forecasts with bands", caption, [], axis, times, choices, wide=True)
+
+
+def risk_charts(recorder: Recorder, model: OnlineVAR, year: float | None, timed: bool) -> Iterator[Chart]:
+    times = moments(recorder.histories["times"].rows[:, 0], timed)
+    yield _volatilities(recorder, None if recorder.values else year, times)
+    dist = model.predict_dist_one({})
+    if len(recorder.symbols) < 2 or dist is None:
+        return
+    least, mean, greatest = recorder.histories["correlations"].rows.T
+    pair = len(recorder.symbols) == 2
+    traces = [*([] if pair else band("range of the pairs", least, greatest)), line("mean", mean, BLUE)]
+    caption = "The forecast correlation" + ("." if pair else ", over every pair of series.")
+    over_time = Chart("Correlations", caption, traces, y_axis(range=[-1, 1]), times)
+    style = {"zmin": -1, "zmax": 1, "colorscale": [[0, RED], [0.5, "#f7f8fa"], [1, BLUE]]}
+    latest = heatmap("Latest correlations", "In the forecast for the next bar.", dist.names, dist.corr, style)
+    over_time.wide = latest.wide
+    yield from (over_time, latest)
+
+
+def _volatilities(recorder: Recorder, year: float | None, times: list[object]) -> Chart:
+    volatilities = recorder.histories["volatilities"].rows * math.sqrt(year or 1)
+    caption = f"The forecast standard deviation, {'annualised' if year else 'per bar'}."
+    axis = y_axis(rangemode="tozero", **({} if recorder.values else {"tickformat": ".3~p"}))
+    chart = Chart("Volatilities", caption, [], axis, times, wide=True)
+    columns = list(zip(map(label, recorder.symbols), volatilities.T, strict=True))
+    if len(columns) <= len(COLOURS):
+        chart.data = [line(*column, colour, 1.1) for column, colour in zip(columns, COLOURS, strict=False)]
+        return chart
+    ordered, counts = np.sort(volatilities), np.isfinite(volatilities).sum(axis=1)
+    low, median, high = (ordered[np.arange(len(counts)), (counts * q).astype(int)] for q in (0.1, 0.5, 0.9))
+    chart.data = [*band("middle 80% of the series", low, high), line("median", median, GREY, 1)]
+    chart.choices = [[line(*column, BLUE)] for column in columns[:MOST_DRAWN]]
+    return chart
+
+
+def calibration_chart(recorder: Recorder) -> Chart:
+    counts = recorder.pit.reshape(_PIT_BARS, -1).sum(axis=1)
+    bars = {
+        "type": "bar",
+        "name": "observed",
+        "x": numbers((np.arange(_PIT_BARS) + 0.5) / _PIT_BARS),
+        "y": numbers(counts / counts.sum()),
+        "marker": {"color": BLUE},
+    }
+    even = line("calibrated", [1 / _PIT_BARS] * 2, RED) | {"x": [0, 1], "hoverinfo": "skip"}
+    caption = (
+        "Where each value fell in its forecast distribution. "
+        "High ends mean bands that are too narrow; a hump, too wide."
+    )
+    layout = y_axis(tickformat=".2~p") | {"xaxis": {"tickformat": ".1~%", "range": [0, 1]}, "bargap": 0.08}
+    return Chart("Quantiles of the outcomes", caption, [bars, even], layout)
+
+
+def evidence_charts(recorder: Recorder, timed: bool) -> Iterator[Chart]:
+    times = moments(recorder.histories["times"].rows[:, 0], timed)
+    scores, errors = recorder.histories["scores"].rows, recorder.histories["errors"].rows
+    factor = line("log Bayes factor", scores[:, MODEL_SCORE] - scores[:, EWMA_SCORE], BLUE, 1.8)
+    caption = "The natural log of the Bayes factor against the EWMA. It rises while the model does better."
+    yield Chart("Cumulative Bayes factor", caption, [factor], y_axis(hoverformat=",.1f"), times)
+
+    baseline, name = (NO_CHANGE_ERROR, "no-change") if recorder.values else (ZERO_ERROR, "zero")
+    saved = line("error saved", error_saved(errors, baseline), BLUE, 1.8)
+    caption = f"Against the {name} forecast, as a share of its total. It rises while the model does better."
+    yield Chart("Cumulative squared error saved", caption, [saved], y_axis(tickformat=".3~p"), times)

@@ -1,0 +1,86 @@
+"""A record of every bar so far in a fixed number of rows."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from tvvar_stream._jit import kernel
+from tvvar_stream._types import Floats, State
+from tvvar_stream.stream.scores import rearranged
+
+
+class History:
+    """Each row stands for ``stride`` bars, and the stride doubles whenever the rows run out.
+
+    A row holds the values at its last bar, so running totals stay exact. Its first ``peaks`` values are
+    instead the greatest over its bars. The rows depend on the bars alone, not on how they were handed in.
+    """
+
+    def __init__(self, capacity: int, peaks: int = 0) -> None:
+        self.table: Floats = np.zeros((capacity, 0))  # the first bar gives the rows their shape
+        self.bars = 0
+        self._peaks = peaks
+
+    @property
+    def stride(self) -> int:
+        return 1 << (max(self.bars - 1, 0) // len(self.table)).bit_length()
+
+    @property
+    def rows(self) -> Floats:
+        """The last of them may stand for fewer bars."""
+        return self.table[: -(-self.bars // self.stride)]
+
+    def add_totals(self, values: Floats, totalled: list[int] | slice) -> None:
+        """Add bars, after turning those of their entries into running totals in place."""
+        if self.bars:
+            values[:1, totalled] += self.rows[-1, totalled]
+        values[:, totalled] = values[:, totalled].cumsum(axis=0)
+        self.add(values)
+
+    def add(self, values: Floats) -> None:
+        if not len(values):
+            return
+        if not self.bars:
+            self.table = np.zeros((len(self.table), *values.shape[1:]))
+        flat = np.ascontiguousarray(values).reshape(len(values), -1)
+        _add(self.table.reshape(len(self.table), -1), flat, self.bars, self.stride, self._peaks)
+        self.bars += len(values)
+
+    def rearrange(self, old: Sequence[str], new: Sequence[str], fill: float) -> None:
+        """For rows whose last axis is the symbols."""
+        if self.bars:
+            self.table = rearranged(self.table, old, new, fill)
+
+    def to_state(self) -> State:
+        return {
+            "capacity": len(self.table),
+            "bars": self.bars,
+            "peaks": self._peaks,
+            "rows": self.rows.copy(),
+        }
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        history = cls(state["capacity"], state["peaks"])
+        history.table = np.zeros((state["capacity"], *state["rows"].shape[1:]))
+        history.bars = state["bars"]
+        history.rows[:] = state["rows"]
+        return history
+
+
+@kernel
+def _add(table: Floats, values: Floats, bars: int, stride: int, peaks: int) -> None:
+    capacity, width = table.shape
+    for index in range(len(values)):
+        bar = bars + index
+        if bar == capacity * stride:
+            stride *= 2
+            for row in range(capacity // 2):
+                for column in range(width):
+                    earlier, later = table[2 * row, column], table[2 * row + 1, column]
+                    table[row, column] = max(earlier, later) if column < peaks else later
+        row, fresh = bar // stride, bar % stride == 0
+        for column in range(width):
+            if fresh or column >= peaks or values[index, column] > table[row, column]:
+                table[row, column] = values[index, column]

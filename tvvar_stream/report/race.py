@@ -1,0 +1,77 @@
+"""The configured portfolio, and the other rules run beside it on the same forecasts at the same cost."""
+
+from typing import Any, Self
+
+import msgspec
+import numpy as np
+
+from tvvar_stream._types import Floats, State
+from tvvar_stream.portfolio.accounts import Accounts
+from tvvar_stream.portfolio.book import Ledger
+from tvvar_stream.portfolio.policy import RULES
+from tvvar_stream.portfolio.settings import PortfolioSettings, same_settings
+from tvvar_stream.portfolio.trader import Trader
+from tvvar_stream.report.history import History
+from tvvar_stream.stream.block import Block
+
+# A quadratic program at every bar would take longer than all the rest of a replay.
+MEAN_VARIANCE_BARS = 20
+
+# A row of the history has these figures, each for every rule. BARS, SUM and SQUARES are running totals.
+DRAWDOWN, TIME, BARS, LOG_VALUE, SUM, SQUARES = range(6)
+_ROWS = 1024
+
+
+class Race:
+    def __init__(self, settings: PortfolioSettings) -> None:
+        self.settings = settings
+        self.history = History(_ROWS, peaks=len(RULES))
+        self._accounts = {rule: Accounts() for rule in RULES}
+        self._rivals = {rule: Trader(_rival(settings, rule)) for rule in RULES if rule != settings.rule}
+
+    def add(self, block: Block, ledger: Ledger) -> None:
+        bars = (block.symbols, block.time, block.moves, block.status, block.live)
+        figures: Floats = np.empty((len(block.time), 6, len(RULES)))
+        figures[:, TIME] = block.time[:, None]
+        for place, rule in enumerate(RULES):
+            rival = self._rivals.get(rule)
+            trades = rival.run(*bars, block.trace.mean, block.trace.cov) if rival else ledger
+            figures[:, LOG_VALUE, place], figures[:, DRAWDOWN, place] = self._accounts[rule].add(trades)
+            figures[:, BARS, place], figures[:, SUM, place] = trades.earning, trades.net
+        figures[:, SQUARES] = figures[:, SUM] ** 2
+        self.history.add_totals(figures[ledger.invested], [BARS, SUM, SQUARES])
+
+    def summaries(self, periods_per_year: float | None) -> dict[str, dict[str, Any]]:
+        return {rule: accounts.summary(periods_per_year) for rule, accounts in self._accounts.items()}
+
+    def to_state(self) -> State:
+        return {
+            "settings": msgspec.to_builtins(self.settings),
+            "history": self.history.to_state(),
+            "accounts": {rule: accounts.to_state() for rule, accounts in self._accounts.items()},
+            "rivals": {rule: rival.to_state() for rule, rival in self._rivals.items()},
+        }
+
+    @classmethod
+    def from_state(cls, state: State, settings: PortfolioSettings) -> Self:
+        """Under other settings the old record would describe another portfolio, so the race starts again."""
+        race = cls(settings)
+        if same_settings(state["settings"], settings):
+            race.history = History.from_state(state["history"])
+            race._accounts = {rule: Accounts.from_state(state["accounts"][rule]) for rule in RULES}
+            for rule, rival in race._rivals.items():
+                race._rivals[rule] = Trader.from_state(state["rivals"][rule], rival.settings)
+        return race
+
+
+def _rival(settings: PortfolioSettings, rule: Any) -> PortfolioSettings:
+    """A rule at its defaults, with the configured cost and aims. Equal weights share the schedule too."""
+    schedules = {"equal-weight": settings.rebalance, "mean-variance": MEAN_VARIANCE_BARS}
+    return PortfolioSettings(
+        rule=rule,
+        cost=settings.cost,
+        max_leverage=max(settings.max_leverage, 1.0),
+        risk_aversion=settings.risk_aversion,
+        target_return=settings.target_return,
+        rebalance=schedules.get(rule, "auto"),
+    )

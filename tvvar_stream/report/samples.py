@@ -1,0 +1,65 @@
+"""The model's coefficients and connectedness, looked at now and then."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from tvvar_stream._types import Floats, State
+from tvvar_stream.models import analysis
+from tvvar_stream.models.base import OnlineVAR
+
+HORIZON = 10  # of the connectedness
+MOST_CROSS = 10  # the series whose effects on each other are kept
+
+
+class Sample(NamedTuple):
+    """Arrays are in the order of the model's names, which only ever grow at the end."""
+
+    seq: int
+    time: float
+    connectedness: float
+    own: Floats  # each series' coefficient on its own last value
+    own_std: Floats
+    cross: Floats  # [regressor, equation] at the first lag
+
+
+def sample_of(model: OnlineVAR, seq: int, time: float) -> Sample:
+    """``model.coefficients`` would also find every coefficient's quantiles, which is too slow here."""
+    systems, size = model._systems(), len(model.names)
+    mean, square = np.zeros((size, size)), np.zeros(size)
+    for system in systems:
+        if len(system.lags):
+            first_lag = slice(1, 1 + size)
+            spread = (system.uncertainty[:, first_lag] ** 2).sum(axis=0) * system.noise.diagonal()
+            mean += system.weight * system.coefficients[first_lag]
+            own = system.coefficients[first_lag].diagonal()
+            square += system.weight * (own**2 + spread * system.dof / (system.dof - 2))
+    own = mean.diagonal().copy()
+    std = np.sqrt(np.maximum(square - own**2, 0))
+    total = analysis.connectedness(systems, model.names, HORIZON).total
+    return Sample(seq, time, total, own, std, mean[:MOST_CROSS, :MOST_CROSS].copy())
+
+
+class Samples:
+    """16 are taken each time the run doubles in length, and early ones are dropped as they crowd together."""
+
+    def __init__(self) -> None:
+        self.kept: list[Sample] = []
+
+    def offer(self, model: OnlineVAR, seq: int, time: float) -> None:
+        if seq % _stride(seq, 5) == 0:
+            self.kept = [sample for sample in self.kept if sample.seq % _stride(seq, 7) == 0]
+            self.kept.append(sample_of(model, seq, time))
+
+    def to_state(self) -> State:
+        return {"kept": [sample._asdict() for sample in self.kept]}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        samples = cls()
+        samples.kept = [Sample(**sample) for sample in state["kept"]]
+        return samples
+
+
+def _stride(seq: int, bits: int) -> int:
+    return 1 << max(0, (seq - 1).bit_length() - bits)

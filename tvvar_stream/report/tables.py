@@ -1,0 +1,113 @@
+"""The page's tables, as HTML."""
+
+import html
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from tvvar_stream._types import Ints
+from tvvar_stream.cli._common import printable
+from tvvar_stream.report.plotting import MOST_DRAWN
+from tvvar_stream.report.race import MEAN_VARIANCE_BARS
+from tvvar_stream.report.verdict import percent
+
+_LEVELS = (0.5, 0.8, 0.9, 0.95, 0.99)
+
+
+def text(value: object) -> str:
+    return html.escape(printable(str(value)))
+
+
+def coverage_table(pit: Ints) -> str:
+    rows = []
+    for level in _LEVELS:
+        edge = round(len(pit) * (1 - level) / 2)
+        below, above = pit[:edge].sum() / pit.sum(), pit[-edge:].sum() / pit.sum()
+        rows.append([f"{level:.0%}", *(f"{share:.1%}" for share in (1 - below - above, below, above))])
+    caption = f"How often the central intervals held the outcome, over {pit.sum():,} values."
+    return _table("Coverage", caption, ["Interval", "Covered", "Fell below", "Fell above"], rows)
+
+
+def series_table(summary: dict[str, Any]) -> str:
+    rows = [
+        [
+            name,
+            f"{figures['scored']:,}",
+            percent(figures["coverage"]),
+            *(_number(figures[key], "#.4g") for key in ("mae", "rmse")),
+            _number(figures["rmse_over_zero"], ".4f"),
+        ]
+        for name, figures in list(summary["series"].items())[:MOST_DRAWN]
+    ]
+    covered = f"In the {summary['level'] * 100:g}% interval"
+    head = ["Series", "Forecasts", covered, "MAE", "RMSE", "RMSE / zero's"]
+    return _table("Each series", "One-step forecasts after the warm-up.", head, rows, wide=True)
+
+
+def rules_table(rules: dict[str, Any], portfolio: dict[str, Any]) -> str:
+    annual = rules[portfolio["rule"]]["annual_turnover"] is not None
+    prefix, unit = ("annual_", "a year") if annual else ("", "a bar")
+    head = ["Rule", "Before costs", "After costs", f"Volatility {unit}", f"Sharpe {unit}"]
+    head += ["Deepest drawdown", f"Turnover {unit}"]
+    rows = []
+    for rule in sorted(rules, key=lambda rule: (rule != portfolio["rule"], rule != "equal-weight")):
+        gross, net = rules[rule]["gross"], rules[rule]["net"]
+        rows.append(
+            [
+                f"{rule} (configured)" if rule == portfolio["rule"] else rule,
+                *(percent(side["total_return"], signed=True) for side in (gross, net)),
+                percent(net[f"{prefix}volatility"]),
+                _number(net[f"{prefix}sharpe"], ".2f" if annual else ".4f"),
+                percent(net["max_drawdown"]),
+                percent(rules[rule][f"{prefix}turnover"]),
+            ]
+        )
+    caption = (
+        f"Total returns over {rules[portfolio['rule']]['bars']:,} bars, and figures after a cost of "
+        f"{portfolio['cost'] * 1e4:g} basis points on each trade. The other rules run on the same forecasts "
+        "without the configured bounds; up and cp trade at every bar"
+    )
+    if portfolio["rule"] != "mean-variance":
+        caption += f", and mean-variance every {MEAN_VARIANCE_BARS} bars"
+    return _table("Each rule", caption + ".", head, rows, wide=True, remarks=_remarks(portfolio))
+
+
+def _remarks(portfolio: dict[str, Any]) -> list[str]:
+    risk = portfolio["risk"]
+    remarks = [
+        f"The configured rule's {risk['level'] * 100:g}% value at risk was breached on "
+        f"{risk['value_at_risk_breaches']:,} of {risk['bars']:,} bars, where {risk['expected_breaches']:,.0f} "
+        "were expected."
+    ]
+    if risk["shortfall_ratio"] is not None:
+        remarks[0] += f" Those losses were {risk['shortfall_ratio']:.2f} times the expected shortfall."
+    remarks += [f"On {count:,} bars, {note}." for note, count in portfolio["notes"].items()]
+    if portfolio["unused_bounds"]:
+        remarks.append(f"Bounds name symbols that never appeared: {', '.join(portfolio['unused_bounds'])}.")
+    return remarks
+
+
+def _number(value: float | None, style: str) -> str:
+    return "n/a" if value is None else format(value, style).replace("-", "−")
+
+
+def _table(
+    title: str,
+    caption: str,
+    head: Sequence[str],
+    rows: Iterable[Sequence[str]],
+    *,
+    wide: bool = False,
+    remarks: Sequence[str] = (),
+) -> str:
+    heading = "".join(f"<th>{text(cell)}</th>" for cell in head)
+    body = "".join("<tr>" + "".join(f"<td>{text(cell)}</td>" for cell in row) + "</tr>" for row in rows)
+    table = f'<div class="scroll"><table><thead><tr>{heading}</tr></thead><tbody>{body}</tbody></table></div>'
+    after = "".join(f'<p class="remark">{text(remark)}</p>' for remark in remarks)
+    return panel(title, caption, table + after, wide=wide)
+
+
+def panel(title: str, caption: str, content: str, *, wide: bool, control: str = "") -> str:
+    return (
+        f'<figure class="{"wide" if wide else ""}">{control}<figcaption><h3>{text(title)}</h3>'
+        f"<p>{text(caption)}</p></figcaption>{content}</figure>"
+    )
