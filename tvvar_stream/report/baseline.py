@@ -104,7 +104,7 @@ def _total_weight(decay: float, count: float) -> float:
 def _spreads(
     work: Floats, sums: Floats, slowest: Floats, decay: int, counts: Floats, present: Ints, spare_std: Floats
 ) -> None:
-    """The last row of ``work`` gets the standard deviations; the one before, what turns sums to correlations."""
+    """The last row of ``work`` gets the standard deviations; the one before, the sums' scale factors."""
     for place in range(len(present)):
         i = present[place]
         work[-1, place], work[-2, place] = spare_std[i], 0.0
@@ -119,7 +119,7 @@ def _spreads(
 def _score(
     scores: Floats, work: Floats, sums: Floats, decay: int, counts: Floats, present: Ints, errors: Floats
 ) -> None:
-    """The log density for each tail. Correlations shrink as far as the series outnumber the rows remembered."""
+    """The log density for each tail. Correlations shrink while the rows are few for the series."""
     size, remembered = len(present), 2 / (1 - DECAYS[decay])
     white, log_spread, distance = work[-3], 0.0, 0.0
     for a in range(size):

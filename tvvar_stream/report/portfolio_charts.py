@@ -21,7 +21,7 @@ def portfolio_charts(recorder: Recorder, race: Race, timed: bool) -> Iterator[Ch
     compared = logs[:, [RULES.index(race.settings.rule), RULES.index("equal-weight")]]
     slack = max(float(np.ptp(compared)), 1e-6)
     low, high = max(logs.min(), compared.min() - slack / 2), min(logs.max(), compared.max() + slack / 2)
-    span = [(low - slack / 20) / math.log(10), (high + slack / 20) / math.log(10)]
+    span = [float(edge) / math.log(10) for edge in (low - slack / 20, high + slack / 20)]
     caption = "The value of 1 after costs, on a log scale."
     if low > logs.min() or high < logs.max():
         caption += " Some rules leave the frame: double-click to see them whole."

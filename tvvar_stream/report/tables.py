@@ -75,8 +75,8 @@ def _remarks(portfolio: dict[str, Any]) -> list[str]:
     risk = portfolio["risk"]
     remarks = [
         f"The configured rule's {risk['level'] * 100:g}% value at risk was breached on "
-        f"{risk['value_at_risk_breaches']:,} of {risk['bars']:,} bars, where {risk['expected_breaches']:,.0f} "
-        "were expected."
+        f"{risk['value_at_risk_breaches']:,} of {risk['bars']:,} bars, "
+        f"where {risk['expected_breaches']:,.0f} were expected."
     ]
     if risk["shortfall_ratio"] is not None:
         remarks[0] += f" Those losses were {risk['shortfall_ratio']:.2f} times the expected shortfall."
