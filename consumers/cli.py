@@ -102,6 +102,9 @@ def feed(
     batch: Annotated[
         int, Option("--batch", metavar="N", min=1, help="Send arrays of up to N ticks in a record.")
     ] = 1,
+    bar: Annotated[
+        str | None, _option("bar", "WIDTH", "The bar that it will be served in, if rows repeat a time.")
+    ] = None,
     symbols: flag.Symbols = None,
     kind: flag.Kind = None,
     percent: flag.Percent = None,
@@ -116,7 +119,9 @@ def feed(
     from consumers.feed import FeedOptions, feed_files
     from tvvar_stream.cli.inputs import one_universe
 
-    overrides = flag.overrides(name=name, kind=kind, percent=percent, timezone=timezone, symbols=symbols)
+    overrides = flag.overrides(
+        name=name, bar=bar, kind=kind, percent=percent, timezone=timezone, symbols=symbols
+    )
     universe = one_universe(config_file, overrides).universe
     with access.connected(config_file, bootstrap) as kafka:
         feed_files(files, universe, file_flags, kafka, FeedOptions(topic, partitions, speed, batch))

@@ -43,7 +43,8 @@ def feed_files(
     files: Sequence[str], universe: Universe, flags: FileFlags, kafka: KafkaSettings, options: FeedOptions
 ) -> None:
     """The files are checked from end to end first, so a bad one sends nothing."""
-    with read(files, ReadOptions(input=universe.input, symbols=universe.symbols, flags=flags)) as dataset:
+    reading = ReadOptions(input=universe.input, symbols=universe.symbols, bar=universe.bar, flags=flags)
+    with read(files, reading) as dataset:
         for line in dataset.notes:
             note(line)
         if dataset.ticks and universe.bar is None:

@@ -36,7 +36,7 @@ _FIGURES = {
     "committed_at": ("tvvar_last_commit_timestamp_seconds", "When the last transaction was committed."),
     "snapshot_bytes": ("tvvar_snapshot_bytes", "The size of the last snapshot."),
     "records": ("tvvar_records_total", "Input records committed by this worker."),
-    "recoveries": ("tvvar_recoveries_total", "Times that this worker went back to the last commit."),
+    "recoveries": ("tvvar_recoveries_total", "Times that a failure interrupted this worker."),
     "events": ("tvvar_ticks_total", "Ticks read in the universe's life."),
     "ignored": ("tvvar_ignored_ticks_total", "Ticks of symbols outside the universe."),
     "bars": ("tvvar_bars_total", "Bars closed in the universe's life."),
@@ -100,7 +100,9 @@ class Monitor(Collector):
     def set_status(self, universe: str, status: Status) -> None:
         with self._lock:
             old = self._universes.get(universe, _Universe())
-            recoveries = old.figures.get("recoveries", 0) + (status == "recovering" != old.status)
+            recoveries = old.figures.get("recoveries", 0) + (
+                (old.status, status) == ("running", "recovering")
+            )
             self._universes[universe] = _Universe(status, {**old.figures, "recoveries": recoveries})
 
     def set_lag(self, universe: str, records: int) -> None:

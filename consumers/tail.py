@@ -1,5 +1,6 @@
 """Following a universe's committed output, each forecast together with its weights."""
 
+import difflib
 import math
 import sys
 import time
@@ -16,7 +17,6 @@ from consumers.connection import KafkaSettings
 from consumers.display import Bar, Forecast, Weights, print_json, print_lines, show_table
 from consumers.topics import Names
 from tvvar_stream._errors import InputError
-from tvvar_stream._tables import suggest
 from tvvar_stream.cli._common import note
 
 _Record = TypeVar("_Record", Forecast, Weights)
@@ -56,8 +56,8 @@ def _await_topics(cluster: Cluster, names: Names, patience: float) -> bool:
         while not wanted <= set(topics := client.list_topics()):
             others = {topic.removesuffix(suffix) for topic in topics if topic.endswith(suffix)}
             absence = f"the universe {names.universe!r} has no output topics"
-            if others and names.universe not in others:
-                absence += f"; {suggest(names.universe, others)}"
+            if close := difflib.get_close_matches(names.universe, others - {names.universe}, n=1):
+                absence += f"; did you mean {close[0]!r}?"
             if time.monotonic() > deadline:
                 raise InputError(absence)
             if not waited:

@@ -11,6 +11,7 @@ x-tvvar: &tvvar
     TVVAR_BOOTSTRAP: broker:9092
     TVVAR_NAME: fx
     TVVAR_METRICS_HOST: 0.0.0.0 # inside the container; only the host's loopback is published
+  init: true
   read_only: true
   tmpfs: [/tmp]
   cap_drop: [ALL]

@@ -64,7 +64,7 @@ def test_a_released_universe_leaves_no_series(served):
 
 def test_a_recovery_counts_once_however_often_it_is_reported(served):
     monitor, url = served
-    for status in ("running", "recovering", "recovering", "running", "recovering"):
+    for status in ("running", "recovering", "restoring", "recovering", "running", "recovering"):
         monitor.set_status("fx", status)
     assert scrape(url, "fx")["tvvar_recoveries_total"] == 2
 

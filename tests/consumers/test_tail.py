@@ -85,7 +85,8 @@ def test_a_pipe_gets_plain_lines_and_a_foreign_record_is_skipped(bootstrap, name
     done = run("tail", "--bootstrap", bootstrap, "--name", name, "--from-beginning", "--count", 2)
     assert done.stdout.splitlines() == [
         "2024-03-01T14:30:01Z fx seq=2 | A mean=+0.001 std=0.02 | B mean=+0.001 std=0.02",
-        "2024-03-01T14:30:01Z fx seq=3 | A mean=+0.001 std=0.02 weight=0.6000 | B mean=+0.001 std=0.02 weight=0.4000",
+        "2024-03-01T14:30:01Z fx seq=3 | A mean=+0.001 std=0.02 weight=0.6000"
+        " | B mean=+0.001 std=0.02 weight=0.4000",
     ]
     assert done.stderr.count("warning: skipped offset") == 2
 
