@@ -1,0 +1,111 @@
+"""The default estimator, which needs no tuning."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from tvvar_stream._types import Floats, State
+from tvvar_stream.models import auto_state, auto_step, auto_systems, checks, factors
+from tvvar_stream.models.auto_members import LEVELS, MEMBERS, NAMES
+from tvvar_stream.models.auto_step import DOFS, Bank
+from tvvar_stream.models.auto_trace import NO_TRACE, run
+from tvvar_stream.models.base import OnlineVAR
+from tvvar_stream.models.distributions import Distribution, Mixture, StudentT
+from tvvar_stream.models.inputs import Names
+from tvvar_stream.models.systems import System
+from tvvar_stream.models.trace import Trace
+
+
+class AutoTVVAR(OnlineVAR):
+    """A bank of robust, shrunk time-varying VARs, weighted by sequential Bayes factors.
+
+    Choose it unless you need the paper's model exactly. It has no parameters: it takes returns or levels in any
+    units, tunes its own covariance as it learns, and sets bad prints and stale prices aside. Its forecast is a
+    mixture of Student t distributions, and is there from the first row on.
+    """
+
+    _bank: Bank
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    @property
+    def member_weights(self) -> dict[str, float]:
+        """Each member's weight in the next forecast. They sum to one."""
+        weights = self._bank.weights[:MEMBERS] if self.names else np.exp(auto_state.PRIOR_LOG_WEIGHTS)
+        return dict(zip(NAMES, (weights / weights.sum()).tolist(), strict=True))
+
+    def _check_size(self, series: int, features: int) -> None:
+        checks.model_size(series, max(auto_state.orders(series)), features)
+
+    def _grow(self, series: Floats, features: Floats) -> None:
+        self._bank = auto_state.grown(
+            getattr(self, "_bank", None), len(self.names), len(self._features.names)
+        )
+
+    def _learn_row(self, x: Floats, y: Floats) -> None:
+        run(self._bank, x[None], y[None], 0.0, NO_TRACE)
+
+    def _learn_rows(self, xs: Floats, ys: Floats) -> None:
+        run(self._bank, xs, ys, 0.0, NO_TRACE)
+
+    def _trace_rows(self, ys: Floats, level: float) -> Trace:
+        trace = Trace.allocate(len(ys), len(self.names), MEMBERS)
+        run(self._bank, np.zeros((len(ys), len(self._features.names))), ys, level, trace)
+        return trace
+
+    def _export(self) -> State:
+        return auto_state.export(self._bank)
+
+    def _restore(self, learned: State) -> None:
+        self._bank = auto_state.restore(learned, len(self.names), len(self._features.names))
+
+    def _is_ready(self) -> bool:
+        return bool(self._series.names)
+
+    def _given(self, x: Floats) -> Bank:
+        """The bank with its forecast for these features. The model's own is left alone."""
+        bank = self._bank
+        if len(x):
+            bank = bank._replace(
+                design=bank.design.copy(),
+                gains=bank.gains.copy(),
+                widenings=bank.widenings.copy(),
+                means=bank.means.copy(),
+            )
+            auto_step.forecast_means(bank, x, bank.design[LEVELS, 0])
+        return bank
+
+    def _mean(self, x: Floats) -> Floats:
+        mean: Floats = self._given(x).means[MEMBERS]
+        return mean
+
+    def _freeze(self, x: Floats) -> Callable[[], Distribution]:
+        bank = self._given(x)
+        return partial(
+            _mixture,
+            self._series.names,
+            bank.weights.copy(),
+            bank.means.copy(),
+            bank.widenings.copy(),
+            bank.outlook["width"].copy(),
+            bank.shape.copy(),
+        )
+
+    def _systems(self) -> Sequence[System]:
+        return auto_systems.systems(self._bank)
+
+
+def _mixture(
+    names: Names, weights: Floats, means: Floats, widenings: Floats, widths: Floats, shape: Floats
+) -> Mixture:
+    factor = shape * np.outer(widths, widths)
+    factors.factorise(factor)
+    present = np.flatnonzero(weights[:MEMBERS])
+    components = [
+        StudentT(names, means[member], factor, widenings[member] * (1 - 2 / dof), dof)
+        for member in present
+        for dof in DOFS
+    ]
+    return Mixture(np.outer(weights[present], weights[MEMBERS:]).ravel(), components)

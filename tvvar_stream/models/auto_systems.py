@@ -1,0 +1,88 @@
+"""AutoTVVAR's members as linear systems in the data's own units, for looking several steps ahead."""
+
+import numpy as np
+
+from tvvar_stream._types import Floats
+from tvvar_stream.models import auto_members as members
+from tvvar_stream.models import auto_state
+from tvvar_stream.models.auto_covariance import LAG_DIALS
+from tvvar_stream.models.auto_members import LEVELS, MEMBERS, RETURNS
+from tvvar_stream.models.auto_series import CENTRE, LAST, anchor_kind
+from tvvar_stream.models.auto_step import DOFS, Bank
+from tvvar_stream.models.systems import System
+
+
+def systems(bank: Bank) -> list[System]:
+    """One for each member with any weight and each tail. A clipped lag shows as a smaller coefficient."""
+    series, features = len(bank.series), len(bank.features)
+    terms = _Terms(bank)
+    noise = bank.shape * np.outer(bank.outlook["width"], bank.outlook["width"])
+    found = []
+    for member, (learned, uncertainty) in enumerate(auto_state.member_arrays(bank)):
+        if weight := bank.weights[member]:
+            baseline, design, unit = terms.returns() if members.KINDS[member] == RETURNS else terms.levels()
+            design = design[: len(learned)]
+            drift = members.DRIFTS[member] * auto_state.prior_variances(member, series, features)
+            coefficients = baseline.T + design.T @ learned * unit
+            roots = _root(uncertainty) @ design, np.sqrt(drift)[:, None] * design
+            found += [
+                System(weight * share, coefficients, *roots, noise * (1 - 2 / dof), dof, terms.lags)
+                for dof, share in zip(DOFS, bank.weights[MEMBERS:], strict=True)
+            ]
+    return found
+
+
+class _Terms:
+    """Quantities as rows of their coefficients on the constant, the raw lags and the raw features."""
+
+    def __init__(self, bank: Bank) -> None:
+        self._bank = bank
+        self._kinds = np.array([anchor_kind(one) for one in bank.series])
+        self._frame = members.level_frame(bank.series, bank.features)
+        order, series = 3 if LAST in self._kinds else 2, len(bank.series)
+        self.lags = np.array([bank.series[f"lag{lag + 1}"] for lag in range(order)])
+        basis = np.eye(1 + self.lags.size + len(bank.features))
+        self._constant, self._lagged = basis[:1], basis[1 : 1 + self.lags.size].reshape(order, series, -1)
+        self._values = np.concatenate([[1.0], self.lags.ravel(), np.zeros(len(bank.features))])
+        self._centre = bank.series["centre"][:, None] * self._constant
+        centres, scales = self._frame[:2, 1 : 1 + len(bank.features), None]
+        self._features = (basis[1 + self.lags.size :] - centres * self._constant) * scales
+
+    def returns(self) -> tuple[Floats, Floats, Floats]:
+        """The baseline, the regressors, and the unit of the regression."""
+        unit = self._bank.outlook["unit"]
+        inverse = (self._bank.series["count"] > 0) / unit
+        first, second = (
+            self._standardised(self._lagged[lag] - self._anchor(lag + 1), inverse, members.RETURN_LIMIT)
+            for lag in range(2)
+        )
+        pull = self._bank.dials[LAG_DIALS] * first + self._bank.dials[LAG_DIALS + 1] * second
+        return (
+            self._anchor(0) + unit[:, None] * pull,
+            np.vstack([self._constant, self._features, first]),
+            unit,
+        )
+
+    def levels(self) -> tuple[Floats, Floats, Floats]:
+        calm = self._bank.design[LEVELS, :1]
+        distances = np.vstack([self._lagged[0] - self._centre, self._lagged[0] - self._lagged[1]])
+        lags = self._standardised(distances, self._frame[1, -len(distances) :], members.LEVEL_LIMIT)
+        baseline = np.where((self._kinds == LAST)[:, None], self._lagged[0], self._centre)
+        return baseline, calm * np.vstack([self._constant, self._features, lags]), 1 / calm
+
+    def _anchor(self, lag: int) -> Floats:
+        anchors: Floats = (self._kinds == CENTRE)[:, None] * self._centre
+        return (
+            anchors + (self._kinds == LAST)[:, None] * self._lagged[lag] if LAST in self._kinds else anchors
+        )
+
+    def _standardised(self, terms: Floats, inverse: Floats, limit: float) -> Floats:
+        excess = np.maximum(1, np.abs(terms @ self._values) * inverse / limit)
+        scaled: Floats = terms * (inverse / excess)[:, None]
+        return scaled
+
+
+def _root(matrix: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(matrix)
+    root: Floats = np.sqrt(np.maximum(values, 0))[:, None] * vectors.T
+    return root
