@@ -76,7 +76,7 @@ class Sheet(Grid):
                 return book.load_sheet(index, header_row=None, skip_rows=0, dtypes=dtype).to_polars()
 
             index = 0
-            if len(book.sheet_names) > 1:
+            if len(book.sheet_names) > 1 or source.wanted in book.sheet_names:
                 tables = (at for at in range(len(book.sheet_names)) if _holds_a_table(load(at, "string")))
                 index = source.choose("sheet", book.sheet_names, next(tables, 0))
             texts, floats = load(index, "string"), load(index, "float")

@@ -8,18 +8,17 @@ import polars as pl
 from tvvar_stream._errors import InputError
 from tvvar_stream._types import Bools, Floats, Ints
 from tvvar_stream.files.cells import Look, is_data, look_of
-from tvvar_stream.files.clock import Times
+from tvvar_stream.files.columns import Column
 from tvvar_stream.files.grid import Frame, Row
 from tvvar_stream.files.header import find_table, head_of
-from tvvar_stream.files.layout import Column
 from tvvar_stream.files.numbers import SENTINELS, is_missing
 from tvvar_stream.files.options import ReadOptions
 from tvvar_stream.files.plan import Plan
 from tvvar_stream.files.symbols import Symbols
-from tvvar_stream.files.vocabulary import time_rank
+from tvvar_stream.files.vocabulary import suggests_time
 from tvvar_stream.files.wording import counted, quoted
 from tvvar_stream.stream.events import VALUE, Events, origin_of
-from tvvar_stream.stream.times import SECOND
+from tvvar_stream.stream.times import DAY, SECOND
 
 
 class Body:
@@ -28,7 +27,6 @@ class Body:
     def __init__(self, plan: Plan, index: int, options: ReadOptions) -> None:
         self._plan, self._grid, self._origin = plan, plan.grid, origin_of(index, 0)
         self._columns = [column for series in plan.series for column in series.columns]
-        self._quiet = options.flags.table is not None
         self._rows = self._missing = self._sentinels = 0
         self._ended = False
         self._last_time: Ints = np.empty(0, np.int64)
@@ -56,7 +54,7 @@ class Body:
         if plan.clock:
             time, keep = plan.clock.parse([frame.columns[column.index] for column in plan.layout.time])
         else:
-            time, keep = Times(np.empty(0, np.int64), np.isfinite(cells).any(axis=1))
+            time, keep = np.empty(0, np.int64), np.asarray(np.isfinite(cells).any(axis=1))
         if not keep.all():
             keep = self._sift(frame, keep.copy())
         self._check_widths(frame, keep)
@@ -107,7 +105,7 @@ class Body:
         """The code of each row's symbol, or -1 for one that was not asked for."""
         cells = frame.columns[column.index].cast(pl.String)
         if not keep.all():
-            cells = cells.set(pl.Series(~keep), None)  # type: ignore[arg-type]
+            cells = cells.set(pl.Series(~keep), None)
         codes = self.symbols.codes(cells)
         if codes.has_nulls():
             new = (codes.is_null() & pl.Series(keep)).arg_true()
@@ -123,21 +121,17 @@ class Body:
         names = self._plan.table.names or []
         for index, count in frame.ragged.items():
             if keep[index] and (count > len(names) or any(names[count:])):
-                cause = "Is the file cut short?" if count < len(names) else "Is a separator inside a cell?"
+                cause = "Is one missing, or the file cut short?" if count < len(names) else "Is one split?"
                 raise InputError(
-                    f"{self._grid.place(frame.lines[index])} has {counted(count, 'cell')} where the table has "
-                    f"{len(names)} columns. {cause}"
+                    f"{self._grid.place(frame.lines[index])} has {counted(count, 'cell')} where the table "
+                    f"has {len(names)} columns. {cause}"
                 )
 
     def _check_cycle(self, frame: Frame, time: Ints, keep: Bools, cycle: int) -> None:
         times = np.concatenate([self._last_time, time[keep]])
         if len(leaps := np.flatnonzero(np.abs(np.diff(times)) > cycle // 2)):
             line = frame.lines[int(np.flatnonzero(keep)[leaps[0] + 1 - len(self._last_time)])]
-            lack = (
-                "the century is unclear; write years with four digits"
-                if self._plan.clock and self._plan.clock.short_years
-                else "the day is unclear; add the date"
-            )
+            lack = "the day is unclear; add dates" if cycle == DAY else "the century is unclear; add it"
             raise self._bad_cell(line, self._plan.layout.time[0], f"the time leaps here, so {lack}")
         self._last_time = times[-1:]
 
@@ -168,13 +162,13 @@ class Body:
         head = head_of(grid, row.line)
         table = find_table(head)
         if table and table.header and not any(map(self._is_record, table.above)):
-            announced = table.above or any(time_rank(name) is not None for name in table.header[0].cells)
+            announced = table.above or any(map(suggests_time, table.header[0].cells))
             if announced or next(grid.rows(row.line - 1)).line == row.line:
-                if not self._quiet:
-                    grid.source.note(
-                        f"reading only the first table; --table 2 reads the one at {grid.unit} {row.line}, "
-                        f"{quoted(table.title)}."
-                    )
+                following = f"{grid.source.chosen}{self._plan.table.number + 1}"
+                grid.source.note(
+                    f"the table ends before {grid.unit} {row.line}; --table {following} reads the next, "
+                    f"{quoted(table.title)}."
+                )
                 return True
         if any(map(self._is_record, grid.rows(row.line + 1))):
             return False

@@ -1,29 +1,25 @@
 """The time column: how it is written, and reading it as nanoseconds since the epoch."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from tvvar_stream._errors import InputError
 from tvvar_stream._types import Bools, Ints
-from tvvar_stream.files.cells import Look, look_of
 from tvvar_stream.files.dates import CENTURY_TURN, parse_dates, spelling_of
-from tvvar_stream.files.numbers import NumberStyle, evident_mark
-from tvvar_stream.files.options import DateOrder, ReadOptions
-from tvvar_stream.files.vocabulary import DATE_WORDS, key_of
+from tvvar_stream.files.numbers import NumberStyle
+from tvvar_stream.files.options import DateOrder
 from tvvar_stream.files.wording import quoted
-from tvvar_stream.stream.times import DAY, EARLIEST, HOUR, LATEST, MINUTE, SECOND
+from tvvar_stream.stream.times import DAY, EARLIEST, LATEST, MINUTE, SECOND
 
 Form = Literal["dates", "times of day", "epoch", "spreadsheet dates", "seconds of the day", "steps"]
 
 _UNIT_NAMES = {SECOND: "s", 10**6: "ms", 10**3: "µs", 1: "ns"}
-_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_SMALLEST_EPOCH = 10**8  # March 1973 in seconds; smaller numbers count steps
+ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _SPREADSHEET_1970 = 25569
 
 
@@ -38,7 +34,7 @@ class Clock:
     zone: str = "UTC"
     order: DateOrder | None = None
     unit: int = SECOND  # of a number
-    style: NumberStyle = NumberStyle()
+    style: NumberStyle = field(default_factory=NumberStyle)
     clock_digits: int = 0  # of a time of day written 93000, in a column of its own
     short_years: bool = False
     modern: bool = False  # epochs start well after 1970, so one in January 1970 is in another unit
@@ -58,7 +54,7 @@ class Clock:
 
     def describe(self) -> str:
         details = [f"epoch {_UNIT_NAMES[self.unit]}" if self.form == "epoch" else self.form]
-        details += [_ORDER_NAMES[self.order]] if self.order else []
+        details += [ORDER_NAMES[self.order]] if self.order else []
         details += [f"years {1900 + CENTURY_TURN} to {1999 + CENTURY_TURN}"] if self.short_years else []
         details += ["placed on 1970-01-01"] if self.cycle == DAY else []
         details += ["UTC offsets dropped to line up the days"] if self.calendar_only else []
@@ -91,7 +87,7 @@ class Clock:
             return f"{quoted(cell)} falls in a clock change in {self.zone}, so it needs its UTC offset"
         spelling = spelling_of(cell)
         if self.form == "dates" and spelling and spelling.needs_order:
-            known = f"with the {_ORDER_NAMES[self.order]}" if self.order else "like those above it"
+            known = f"with the {ORDER_NAMES[self.order]}" if self.order else "like those above it"
             return f"{quoted(cell)} is not a date {known}; --date-order sets the order"
         if self.form == "dates":
             return f"{quoted(cell)} is not a date from 1701 to 2238"
@@ -153,112 +149,3 @@ def _scaled(cells: pl.Series, unit: int, style: NumberStyle) -> Times:
 
 def _positional(cell: str | None) -> str | None:
     return f"{Decimal(cell):f}" if cell and re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d\d?)?", cell) else None
-
-
-def numeric_form(name: str, cells: pl.Series, mark_hint: NumberStyle | None = None) -> Clock | None:
-    """What a column of numbers would be as a time; None if it could be either of two things."""
-    style = mark_hint or NumberStyle(evident_mark(cells.drop_nulls()) or "point")
-    numbers = style.parse(cells).values
-    numbers = numbers[np.isfinite(numbers)]
-    size, key = float(np.median(np.abs(numbers))) if len(numbers) else 0.0, key_of(name)
-    digits = cells.filter(cells.str.contains(r"^\d+$"))
-    lengths = set(digits.str.len_bytes())
-    counting = len(numbers) > 1 and bool((np.abs(np.diff(numbers)) == 1).all())
-    calendar = key.endswith(DATE_WORDS) or key in ("", "year", "month", "period")
-    if len(lengths) == 1 and 2 * len(digits) > len(cells):
-        real = parse_dates(digits, None).valid.mean() > 0.9 and 1800 <= int(digits[0][:4]) <= 2100
-        if real and (lengths <= {6, 8, 12, 14, 17} or (lengths == {4} and calendar)):
-            return Clock("dates")
-    if len(numbers) and np.abs(numbers).max() >= _SMALLEST_EPOCH and size >= _SMALLEST_EPOCH / 100:
-        size = max(size, float(np.quantile(np.abs(numbers), 0.9, method="lower")))
-        unit = SECOND if size < 1e10 else 10**6 if size < 1e13 else 10**3 if size < 1e16 else 1
-        return Clock("epoch", unit=unit, style=style, modern=bool(np.median(numbers) * unit > 365 * DAY))
-    if key == "seconds":
-        return Clock("seconds of the day", style=style)
-    if key.endswith(DATE_WORDS) and size >= 3000:
-        return Clock("spreadsheet dates", unit=DAY, style=style) if size < 80_000 else None
-    if 20_000 <= size < 80_000 and not counting and key not in ("t", "step"):
-        return Clock("spreadsheet dates", unit=DAY, style=style) if key != "time" else None
-    return Clock("steps", style=style)
-
-
-def infer_clock(
-    name: str,
-    sample: Sequence[pl.Series],
-    everything: Callable[[], Iterable[Sequence[pl.Series]]],
-    options: ReadOptions,
-    where: str,
-) -> Clock:
-    """From the first cells. ``everything`` is read only if those leave the order of day and month open."""
-    looks = [look_of(cell) for cell in sample[-1]]
-    numeric = looks.count(Look.NUMBER) > looks.count(Look.TIME)
-    if numeric and len(sample) == 1:
-        clock = numeric_form(name, sample[0])
-        if clock is None:
-            raise InputError(
-                f"{where}: cannot tell what time {quoted(sample[0][0])} is. With --columns, name the column date "
-                "for spreadsheet dates, seconds for seconds after midnight, or step for a counter"
-            )
-        if (
-            all(re.fullmatch(r"\d[.,]\d{1,5}E\+\d\d", cell) for cell in sample[0])
-            and sample[0].is_duplicated().any()
-        ):
-            raise InputError(
-                f"{where}: a spreadsheet has rounded the times, as in {sample[0][0]}; export them again"
-            )
-        return replace(clock, zone=options.input.timezone)
-    longest = max(map(len, sample[-1]))
-    digits = 0 if not numeric or longest <= 2 and sample[-1].max() != "0" else 4 if longest <= 4 else 6
-    cells = joined(sample, digits)
-    spellings = [
-        spelling for cell in set(cells.str.replace_all(r"\d", "0")) if (spelling := spelling_of(cell))
-    ]
-    clock = Clock(
-        "times of day" if spellings and not any(spelling.dated for spelling in spellings) else "dates",
-        options.input.timezone,
-        clock_digits=digits,
-        short_years=any(spelling.short_year for spelling in spellings),
-    )
-    if any(spelling.needs_order for spelling in spellings):
-        later = (joined(columns, digits) for columns in everything())
-        clock = replace(clock, order=options.flags.date_order or _find_order(cells, later, where))
-    local, offset, zoned, valid = parse_dates(cells, clock.order)
-    if valid.any() and zoned[valid].all() and not (local[valid] % DAY).any():
-        clock = replace(clock, midnight_offsets=frozenset((offset[valid] // HOUR).tolist()))
-    return clock
-
-
-def _find_order(first: pl.Series, later: Iterable[pl.Series], where: str) -> DateOrder:
-    orders = _best_orders(first, ["dmy", "mdy", "ymd"])
-    if len(orders) > 1:
-        for cells in later:
-            if len(orders := _best_orders(cells, orders)) == 1:
-                break
-        else:
-            choices = " or ".join(f"--date-order {order} ({_ORDER_NAMES[order]})" for order in orders)
-            raise InputError(f"{where}: dates such as {quoted(first[0])} are ambiguous; give {choices}")
-    return orders[0]
-
-
-def _best_orders(cells: pl.Series, orders: list[DateOrder]) -> list[DateOrder]:
-    """Those that make real dates of the most cells."""
-    read = {order: parse_dates(cells, order) for order in orders}
-    most = max(moments.valid.sum() for moments in read.values())
-    orders = [order for order in orders if read[order].valid.sum() == most]
-    if "ymd" in orders and len(orders) > 1:
-        # 24/01/13 is a date with the day or the year first, but the wrong reading leaps about.
-        travel = {
-            order: np.abs(np.diff(read[order].local[read[order].valid] // DAY)).sum() for order in orders
-        }
-        others: list[DateOrder] = [order for order in orders if order != "ymd"]
-        least = min(travel[order] for order in others)
-        wanders = (
-            {order: travel[order] > np.ptp(read[order].local[read[order].valid] // DAY) for order in orders}
-            if most
-            else {}
-        )
-        if wanders.get("ymd") and travel["ymd"] > 3 * least:
-            return others
-        if wanders and all(wanders[order] for order in others) and least > 3 * travel["ymd"]:
-            return ["ymd"]
-    return orders

@@ -64,16 +64,24 @@ _PERIODS = (
     r"q(?P<quarter>\d)[-/ ](?P<year>\d{4})",
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
-_CLOCK = r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<seconds>\d\d)(?:[.,:](?P<fraction>\d+))?)?(?: ?(?P<half>[ap])\.?m\.?)?"
+_CLOCK = (
+    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<seconds>\d\d)(?:[.,:](?P<fraction>\d+))?)?"
+    r"(?: ?(?P<half>[ap])\.?m\.?)?"
+)
 _PACKED_CLOCK = r"(?P<hour>\d\d)(?P<minute>\d\d)(?:(?P<seconds>\d\d)(?:[. ]?(?P<fraction>\d+))?)?"
-_ZONE = rf"(?: ?(?P<zone>{'|'.join(_ZONE_HOURS)}))?(?: ?(?P<sign>[-+])(?P<ahead>\d\d?)(?::?(?P<ahead_minutes>\d\d))?)?"
-_GRAMMAR = [
-    *(rf"{_WEEKDAY}{day}(?:(?:[-t_:d]|,? {{1,2}}){_CLOCK}{_ZONE})?" for day in _DAYS),
-    *(rf"{day}[t_ ]?{_PACKED_CLOCK}{_ZONE}" for day in _DAYS[1:2]),
-    rf"{_DAYS[0]}[t ]{_PACKED_CLOCK}{_ZONE}",
-    *_PERIODS,
-    _CLOCK + _ZONE,
-]
+_ZONE = (
+    rf"(?: ?(?P<zone>{'|'.join(_ZONE_HOURS)}))?"
+    r"(?: ?(?P<sign>[-+])(?P<ahead>\d\d?)(?::?(?P<ahead_minutes>\d\d))?)?$"
+)
+_AFTER_A_DAY = ("$", rf"(?:[-t_:d]|,? {{1,2}}){_CLOCK}{_ZONE}")
+# Each start, with the endings that may follow it.
+_GRAMMAR = {
+    **{_WEEKDAY + day: _AFTER_A_DAY for day in _DAYS},
+    _DAYS[0]: (rf"[t ]{_PACKED_CLOCK}{_ZONE}",),
+    _DAYS[1]: (rf"[t_ ]?{_PACKED_CLOCK}{_ZONE}",),
+    **dict.fromkeys(_PERIODS, ("$",)),
+    "": (_CLOCK + _ZONE,),
+}
 _ORDERS = {"dmy": ("day", "month", "year"), "mdy": ("month", "day", "year"), "ymd": ("year", "month", "day")}
 
 
@@ -106,22 +114,37 @@ class Moments(NamedTuple):
 
 @functools.lru_cache(maxsize=4096)
 def spelling_of(cell: str) -> Spelling | None:
-    if len(cell) > _LONGEST or not re.search("[0-9]", cell):
+    plain = re.sub(r"\s", " ", cell.lower())
+    if (
+        len(cell) > _LONGEST
+        or len(plain) != len(cell)
+        or not re.fullmatch(r"[-+\w.,:/ ]*\d[-+\w.,:/ ]*", plain)
+    ):
         return None
-    spaced = re.sub(r"\s", " ", cell)
-    matches = (re.fullmatch(pattern, spaced, re.IGNORECASE) for pattern in _GRAMMAR)
-    if (found := next(filter(None, matches), None)) is None:
+    if not (matches := next(_matches(plain), None)):
         return None
-    words = {name: text.lower() for name, text in found.groupdict().items() if text}
+    words = {name: text for found in matches for name, text in found.groupdict().items() if text}
     month = _month_named(words["name"]) if "name" in words else None
     if "name" in words and month is None:
         return None
-    starts = {name: len(cell[: found.start(name)].encode()) for name, text in words.items() if text.isdigit()}
+    starts = {
+        name: len(cell[: found.start(name)].encode())
+        for found in matches
+        for name, text in found.groupdict().items()
+        if text and text.isdigit()
+    }
     if not all(words[name].isascii() for name in starts):
         return None
     spans = {name: range(start, start + len(words[name])) for name, start in starts.items()}
     sign = -1 if words.get("sign") == "-" else 1
     return Spelling(spans, month, words.get("half"), _ZONE_HOURS.get(words.get("zone", "")), sign)
+
+
+def _matches(text: str) -> Iterator[tuple[re.Match[str], re.Match[str]]]:
+    for start, endings in _GRAMMAR.items():
+        if first := re.match(start, text):
+            rest = (re.compile(ending).match(text, first.end()) for ending in endings)
+            yield from ((first, second) for second in rest if second)
 
 
 def _month_named(word: str) -> int | None:
@@ -181,7 +204,7 @@ def _read(digits: Codes, spelling: Spelling, order: DateOrder | None) -> tuple[I
         if name not in spans:
             return np.full(1, default, np.int32)
         first, *others = spans[name][:9]
-        number = digits[first].astype(np.int32)
+        number: NDArray[np.int32] = digits[first].astype(np.int32)
         for position in others:
             number *= 10
             number += digits[position]

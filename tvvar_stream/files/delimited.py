@@ -41,15 +41,15 @@ class Delimited(Grid):
         for piece in self._text.pieces(quoted=True):
             if (skip := first - piece.line) <= 0:
                 yield piece
-            elif skip < piece.count:
-                yield Piece(first, piece.count - skip, piece.data.split(b"\n", skip)[-1])
+            elif skip < piece.lines:
+                yield Piece(first, piece.lines - skip, piece.data.split(b"\n", skip)[-1])
 
     def _regular(self, piece: Piece, width: int) -> Frame | None:
         """The piece, if each of its lines is one row of exactly ``width`` cells."""
         data, separator = piece.data, self._separator
         quoted = b'"' in data
         separators = occurrences(data, separator)
-        if separator == " " or (not quoted and separators != (width - 1) * piece.count):
+        if separator == " " or (not quoted and separators != (width - 1) * piece.lines):
             return None
         if quoted and b' "' in data:
             return None
@@ -62,9 +62,9 @@ class Delimited(Grid):
             return None
         if quoted:
             separators -= sum(table.select(pl.all().str.count_matches(separator, literal=True).sum()).row(0))
-        if len(table) != piece.count or separators != (width - 1) * piece.count:
+        if len(table) != piece.lines or separators != (width - 1) * piece.lines:
             return None
-        return Frame(pl.int_range(piece.line, piece.line + piece.count, eager=True), table.get_columns(), {})
+        return Frame(pl.int_range(piece.line, piece.line + piece.lines, eager=True), table.get_columns(), {})
 
     def _rows_in(self, piece: Piece) -> Iterator[Row]:
         lines = io.StringIO(piece.data.decode(), newline="\n")
@@ -101,7 +101,7 @@ class Delimited(Grid):
             line.rpartition(self._separator.encode())[2] for line in piece.data.split(b"\n")[-31:-1]
         )
         if len(earlier) > 10 and len(last) < min(map(len, earlier[1:])):
-            line = piece.line + piece.count - 1
+            line = piece.line + piece.lines - 1
             self.source.note(
                 f"warning: line {line} has no line end and a short last cell; is the file cut short?"
             )
@@ -110,7 +110,7 @@ class Delimited(Grid):
 def _find_separator(text: Text, decimal_comma: bool) -> str:
     """The one that leaves the most numbers and times whole."""
     lines = [line.decode() for _, line in islice(text.lines(), _SAMPLE_LINES)]
-    if any(b"\0\0" in line.encode() and not any(map(is_data, line.split(","))) for line in lines[:3]):
+    if any("\0\0" in line and not any(map(is_data, line.split(","))) for line in lines[:3]):
         raise InputError(f"{text.source.name} is not text, Parquet or a workbook")
     while len(lines) > 20 and sum(map(len, lines)) > _SAMPLE_BYTES:
         lines = lines[::2]

@@ -10,7 +10,7 @@ from tvvar_stream._errors import InputError
 from tvvar_stream.files.cells import Look, is_data, look_of
 from tvvar_stream.files.grid import Grid, Row
 from tvvar_stream.files.numbers import is_missing
-from tvvar_stream.files.vocabulary import SYMBOL_WORDS, is_field, key_of, time_rank
+from tvvar_stream.files.vocabulary import SYMBOL_WORDS, is_field, key_of, suggests_time
 from tvvar_stream.files.wording import quoted
 
 HEAD_ROWS = 400
@@ -25,6 +25,7 @@ class Table:
     header: list[Row]  # from the first row of names down to the data
     above: list[Row]  # titles and notes
     sample: list[Row]  # the first rows of data
+    number: int = 1  # among the tables of its file
 
     @property
     def width(self) -> int:
@@ -62,7 +63,7 @@ def open_table(grid: Grid, columns: str | None) -> Table:
             if first
             else f"{source.name} is empty"
         )
-    if table.header and sum(look_of(name) is Look.TIME for name in table.header[0].cells) > 2:
+    if table.header and _runs_across(table.header[0], table.sample[0]):
         raise InputError(f"{grid.place(table.header[0].line)}: the dates run across; give each a row instead")
     return table if columns is None else _renamed(grid, table, columns)
 
@@ -79,14 +80,14 @@ def _renamed(grid: Grid, table: Table, columns: str) -> Table:
 
 
 def _tables(grid: Grid) -> Iterator[Table]:
-    first = 1
+    first = number = 1
     while table := find_table(head_of(grid, first), grid.names):
-        yield table
+        yield replace(table, number=number)
         rows = grid.rows(table.sample[-1].line)
         end = next((row for row in rows if not _has_data(row) and not table.interrupted_by(row)), None)
         if end is None or grid.names:
             return
-        first = end.line
+        first, number = end.line, number + 1
 
 
 def head_of(grid: Grid, first: int) -> list[Row]:
@@ -145,26 +146,26 @@ def _are_notes(rows: list[Row]) -> bool:
 
 def _could_name(row: Row, model: Row) -> bool:
     """Whether the row has a name for most of the model's cells, and is no row of data itself."""
-    looks = [look_of(cell) for cell in row.cells]
-    if looks.count(Look.TIME) > 2 and Look.NUMBER not in looks:
+    if _runs_across(row, model):
         return True
-    if (
-        Look.TIME in looks
-        or 2 * len(_filled(row)) < len(_filled(model))
-        or len(looks) < len(_filled(model)) - 1
-    ):
+    pairs = [(look_of(cell), look_of(below)) for cell, below in zip(row.cells, model.cells, strict=False)]
+    names, needed = len(_filled(row)), len(_filled(model))
+    if (Look.TIME, Look.TIME) in pairs or 2 * names < needed or len(row.cells) < needed - 1:
         return False
-    if any(time_rank(cell) is not None for cell in row.cells):
+    if any(map(suggests_time, row.cells)):
         return True
-    if any(look is Look.NUMBER and not cell.isdigit() for look, cell in zip(looks, row.cells, strict=True)):
+    if any(is_data(cell) and not cell.isdigit() for cell in row.cells):
         return False
-    if len(_filled(row)) == 1 < len(_filled(model)) and row.cell(model.cells.index(_filled(model)[0])):
+    if names == 1 < needed and row.cell(model.cells.index(_filled(model)[0])):
         return False  # a title
-    pairs = [(cell, look_of(below)) for cell, below in zip(row.cells, model.cells, strict=False)]
-    return any(
-        (below is Look.TIME and not is_data(cell)) or (below is Look.NUMBER and _is_word(cell))
-        for cell, below in pairs
+    return (Look.TEXT, Look.NUMBER) in pairs or any(
+        below is Look.TIME and look is not Look.NUMBER for look, below in pairs
     )
+
+
+def _runs_across(row: Row, model: Row) -> bool:
+    dates = sum(look_of(cell) is Look.TIME for cell in row.cells)
+    return dates > 2 and Look.TIME not in map(look_of, model.cells)
 
 
 def _choose_header(
@@ -172,12 +173,13 @@ def _choose_header(
 ) -> tuple[int, int, list[str], list[str] | None]:
     """The first and last row that give names, the names, and the symbols that own them."""
 
-    def merit(at: int) -> tuple[bool, int, bool, int, int]:
+    def merit(at: int) -> tuple[bool, bool, int, bool, int, int]:
         names = {cell for cell in _filled(rows[at]) if not _UNIT(cell)}
         words = [name for name in names if not is_data(name)]
-        timed = any(time_rank(name) is not None for name in words)
+        timed = any(map(suggests_time, words))
         whole = len(names) >= len(_filled(model)) - 1 and len(rows[at].cells) <= len(model.cells) + 1
-        return whole and timed, len(names) + len(words), timed, sum(map(is_field, words)), at
+        adjoins = rows[candidates[-1]].line - rows[at].line == candidates[-1] - at
+        return adjoins, whole and timed, len(names) + len(words), timed, sum(map(is_field, words)), at
 
     for upper in candidates[-3:]:
         for fields, owners in ((upper, upper + 1), (upper, upper - 1)):
@@ -189,26 +191,32 @@ def _choose_header(
 
 def _two_levels(fields: Row, owners: Row, model: Row) -> tuple[list[str], list[str]] | None:
     """Fields such as Close and Volume, with a row of symbols above or below them."""
-    names, symbols = _spread(fields.cells), _spread(owners.cells)
-    known = [key_of(name) for name in names[1:] if is_field(name)]
-    if owners.line >= model.line or 2 * len(known) <= len(names) - 1 or not any(symbols[1:]):
+    label = next((at for at, cell in enumerate(model.cells) if look_of(cell) is Look.TIME), 0)
+    names, symbols = _spread(fields.cells, label), _spread(owners.cells, label)
+    known = [key_of(name) for at, name in enumerate(names) if at != label and is_field(name)]
+    if owners.line >= model.line or 2 * len(known) < len(names):
         return None
-    if len(set(known)) == len(known) and key_of(owners.cells[0]).removesuffix("s") not in SYMBOL_WORDS:
+    if len(set(known)) == len(known) and key_of(owners.cell(label)).removesuffix("s") not in SYMBOL_WORDS:
         return None
-    if look_of(model.cells[0]) is not Look.TEXT:
-        names[0] = symbols[0] = ""  # these cells name the levels, not the column
+    if not all(
+        at < len(symbols) and symbols[at] for at, name in enumerate(names) if at != label and is_field(name)
+    ):
+        return None
+    if label < len(names) and look_of(model.cells[label]) is not Look.TEXT:
+        names[label] = ""  # that cell names the level, not the column
     return names, symbols
 
 
-def _spread(cells: list[str]) -> list[str]:
+def _spread(cells: list[str], label: int) -> list[str]:
     """A merged cell names the empty cells to its right."""
     spread = list(cells)
-    for column in range(2, len(spread)):
-        spread[column] = spread[column] or spread[column - 1]
+    for column in range(1, len(spread)):
+        if not spread[column] and label not in (column, column - 1):
+            spread[column] = spread[column - 1]
     return spread
 
 
-def _fitted(names: list[str], header: list[Row], sample: list[Row]) -> list[str]:
+def _fitted(names: list[str], header: Sequence[Row], sample: list[Row]) -> list[str]:
     """One name for each cell of a usual row."""
     width = Counter(len(row.cells) for row in sample).most_common(1)[0][0]
     names = [names[0].removeprefix("#").strip(), *names[1:]]
@@ -219,12 +227,15 @@ def _fitted(names: list[str], header: list[Row], sample: list[Row]) -> list[str]
     if len(names) == width - 1 and any(row.cell(width - 1) for row in sample):
         labels = [row.cells[0] for row in sample]
         counted = labels == [str(number) for number in range(1, len(labels) + 1)]
-        if counted or (look_of(labels[0]) is Look.TIME and time_rank(names[0]) is None):
+        if counted or (look_of(labels[0]) is Look.TIME and not suggests_time(names[0])):
             return ["", *names]  # R names no column of row labels
     if len(names) < width and not any(any(row.cells[len(names) :]) for row in sample):
         names += [""] * (width - len(names))
-    if not names[0] and not any(header[-1].cells[1:]):
-        names[0] = header[-1].cells[0]  # pandas names the index on a row of its own
+    if len(header) > 1:  # pandas names the index on a row of its own
+        names = [
+            name or header[-1].cell(at) if suggests_time(header[-1].cell(at)) else name
+            for at, name in enumerate(names)
+        ]
     return names
 
 
@@ -237,10 +248,6 @@ def _is_numbering(row: Row) -> bool:
     """The header that pandas gives to columns without names."""
     filled = _filled(row)
     return len(filled) > 1 and filled == [str(number) for number in range(len(filled))]
-
-
-def _is_word(cell: str) -> bool:
-    return look_of(cell) is Look.TEXT
 
 
 def _is_comment(cell: str) -> bool:

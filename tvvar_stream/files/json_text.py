@@ -2,13 +2,16 @@
 
 import json
 from collections.abc import Iterator
+from datetime import UTC
 from itertools import islice
 from typing import Any
 
 from tvvar_stream._errors import InputError
 from tvvar_stream.config import FieldNames, InputSettings
+from tvvar_stream.files.cells import Look, look_of
 from tvvar_stream.files.grid import Grid, Row
 from tvvar_stream.files.text import Text
+from tvvar_stream.stream.moments import parse_time
 
 _NOT_RECORDS = (b"//", b"#", b"```")
 _MOST_KEYS = 20_000
@@ -45,7 +48,7 @@ class JsonRecords(Grid):
         if settings.preset or settings.fields != FieldNames():
             return True
         for _, record in islice(self._records(), 1000):
-            if not isinstance(record, dict) or "time" not in record:
+            if not isinstance(record, dict) or "time" not in record or _is_other_spelling(record["time"]):
                 return False
             if len(record) > 1:
                 is_tick = "symbol" in record and not _TICK_KEYS.isdisjoint(record)
@@ -66,7 +69,7 @@ class JsonRecords(Grid):
         for line, record in self._records(first):
             if not isinstance(record, dict if self.names else list):
                 raise InputError(f"{self.place(line)}: expected a JSON {'object' if self.names else 'array'}")
-            values = map(_flatten(record).get, self.names) if self.names else record
+            values = map(_flatten(record).get, self.names or ()) if isinstance(record, dict) else record
             if any(cells := ["" if value is None else str(value).strip() for value in values]):
                 yield Row(line, cells)
 
@@ -80,9 +83,8 @@ class JsonRecords(Grid):
     def _as_document(self) -> list[Any] | None:
         """The elements, if the whole file is one array or an object around one."""
         start = [data for _, data in islice(_lines(self._text), 2)]
-        if len(start) == 2 and start[0].endswith((b"}", b"]", b"},", b"],")) and start[1][:1] != b"]":
-            if not (start[0].startswith(b"[") and start[0].count(b"[") > start[0].count(b"]")):
-                return None
+        if len(start) == 2 and _is_whole(start[0]):
+            return None
         lines = (data for _, data in self._text.lines())
         whole = self._load(b"\n".join(b"" if data.startswith(_NOT_RECORDS) else data for data in lines), 1)
         if isinstance(whole, list):
@@ -100,6 +102,20 @@ class JsonRecords(Grid):
             raise InputError(f"{place}: not valid JSON ({error.msg})") from None
         except RecursionError:
             raise InputError(f"{self.source.name} line {line}: the JSON is nested too deeply") from None
+
+
+def _is_other_spelling(time: object) -> bool:
+    """Whether it is a date that a table may have and a message may not."""
+    try:
+        parse_time(time, UTC)
+    except ValueError:
+        return look_of(str(time)) is Look.TIME
+    return False
+
+
+def _is_whole(line: bytes) -> bool:
+    """Whether the line is a value of its own, rather than the start of an array."""
+    return line.removesuffix(b",").endswith((b"}", b"]")) and line.count(b"[") <= line.count(b"]")
 
 
 def _flatten(record: dict[str, Any]) -> dict[str, Any]:

@@ -78,11 +78,13 @@ def _verdict(values: Floats) -> _Verdict:
     negative, positive = (values < 0).mean(), values[values > 0]
     moves = np.abs(np.diff(np.log(positive)))
     calm = not len(moves) or (np.median(moves) < 0.3 and (moves > 0.5).sum() < max(5, 0.03 * len(moves)))
-    if len(positive) > 0.7 * len(values) and calm and (len(values) - len(positive) <= 2 or not negative):
+    strays = len(values) - len(positive)
+    if calm and strays < 0.3 * len(values) and (not negative or strays <= min(2, len(values) / 8)):
         return "prices"
+    small = np.abs(values).max() < 0.5
     if len(values) < 20:
-        return "returns" if negative or np.abs(values).max() < 0.5 else "neither"
-    return "returns" if 0 < negative < 1 and _persistence(values) < 0.7 else "neither"
+        return "returns" if negative or small else "neither" if strays else "prices"
+    return "returns" if 0 < negative < 1 and _persistence(values) < (0.9 if small else 0.7) else "neither"
 
 
 def _persistence(values: Floats) -> float:

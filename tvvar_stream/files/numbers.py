@@ -37,13 +37,13 @@ SENTINELS = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
 _CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₿]|USD[TC]?|EUR|GB[PX]|JPY|CHF|CAD|AUD|NZD|CNY|HKD|INR|[SDN][EKO]K|kr)"
 _GROUPS = {"point": "[, '’]", "comma": "[. '’]"}  # noqa: RUF001
 _MARKS = {"point": r"\.", "comma": ","}
+_WHOLE = "(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{0}[0-9]{{2,3}})*{0}[0-9]{{3}})"
 _DIGITS = {
-    mark: rf"(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{group}[0-9]{{2,3}})*{group}[0-9]{{3}})(?:{_MARKS[mark]}[0-9]*)?"
-    rf"|{_MARKS[mark]}[0-9]+)(?:[eE][-+]?[0-9]+)?"
-    for mark, group in _GROUPS.items()
+    mark: f"(?:{_WHOLE.format(_GROUPS[mark])}(?:{sign}[0-9]*)?|{sign}[0-9]+)(?:[eE][-+]?[0-9]+)?"
+    for mark, sign in _MARKS.items()
 }
 _DRESSED = {
-    mark: re.compile(rf"[-+−(]? ?(?:{_CURRENCY} ?[-+−]?)?({digits})-? ?(?:%|{_CURRENCY})?\)?").fullmatch
+    mark: re.compile(rf"[-+−(]? ?(?:{_CURRENCY} ?[-+−]?)?{digits}-? ?(?:%|{_CURRENCY})?\)?").fullmatch
     for mark, digits in _DIGITS.items()
 }
 
@@ -125,7 +125,7 @@ class NumberStyle:
             )
             valid = text.str.contains(pattern)
         text = text.str.replace_all(_GROUPS[self.mark], "").str.replace(",", ".", literal=True)
-        return text.set(~(valid & (fits | (text == "0"))).fill_null(False), None)  # type: ignore[arg-type]
+        return text.set(~(valid & (fits | (text == "0"))).fill_null(False), None)
 
     def fault(self, cell: str) -> str:
         """Why a bad cell is bad."""

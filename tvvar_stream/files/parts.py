@@ -55,8 +55,9 @@ class Part:
         if self.survey.newest_first or (self.plan and not self.survey.few_stragglers):
             self.sort(spool)
         self.head = meaning.head_of(spool.read(self.blocks, order.BATCH))
-        if self.plan and len(self.head) and self.plan.clock and not self.plan.layout.bars:
-            self.ticks = self.timed and meaning.are_ticks(self.head, wide=not self.plan.layout.symbol)
+        if self.plan and len(self.head) and not self.plan.layout.bars:
+            wide = self.plan.layout.symbol is None
+            self.ticks = (self.timed or not wide) and meaning.are_ticks(self.head, wide=wide)
 
     def sort(self, spool: Spool) -> None:
         if not self.in_order:

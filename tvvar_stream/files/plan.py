@@ -7,12 +7,14 @@ import polars as pl
 
 from tvvar_stream._errors import InputError
 from tvvar_stream.files.cells import Look, look_of
-from tvvar_stream.files.clock import Clock, infer_clock
+from tvvar_stream.files.clock import Clock
+from tvvar_stream.files.columns import Column
 from tvvar_stream.files.grid import Grid
 from tvvar_stream.files.header import Table, open_table
-from tvvar_stream.files.layout import Column, Layout, Series, find_layout
+from tvvar_stream.files.layout import Layout, Series, find_layout
 from tvvar_stream.files.numbers import NumberStyle, doubtful_cell, evident_mark
 from tvvar_stream.files.options import DecimalMark, ReadOptions
+from tvvar_stream.files.time_columns import infer_clock
 from tvvar_stream.files.wording import counted, listed, quoted
 
 _CELLS_FOR_STYLE = 2000
@@ -42,8 +44,7 @@ class Plan:
         ]
         parts += ["decimal comma"] if self.style.mark == "comma" else []
         used = {*layout.time, layout.symbol, *(column for each in series for column in each.columns)}
-        names = (column.name for column in layout.columns if column not in used)
-        if unused := [name for name in dict.fromkeys(names) if name not in ("", "-")]:
+        if unused := {column.name or column.label: None for column in layout.columns if column not in used}:
             parts.append(f"not used: {listed(unused)}")
         if skipped := len(self.table.above):
             parts.append(f"skipped {counted(skipped, self.grid.unit)} above the table")
@@ -64,8 +65,7 @@ def make_plan(grid: Grid, options: ReadOptions) -> Plan:
                 yield [frame.columns[column.index] for column in layout.time]
 
         where = f"{grid.place(table.sample[0].line)}, {_labels(layout.time)}"
-        sample = [pl.Series(column.cells) for column in layout.time]
-        clock = infer_clock(layout.time[0].key, sample, everything, options, where)
+        clock = infer_clock(layout.time, everything, options, where)
     used = [column for each in series for column in each.columns]
     numbers = [cell for cell in _first_cells(used) if look_of(cell) is Look.NUMBER]
     signs = 2 * sum("%" in cell for cell in numbers) > len(numbers)
@@ -88,9 +88,10 @@ def _doubtful_mark(grid: Grid, table: Table, layout: Layout, used: list[Column])
             for row in grid.rows(table.sample[0].line):
                 if mark := evident_mark(row.cell(other.index) for other in others):
                     return mark
+            line = table.sample[column.cells.index(cell)].line
             raise InputError(
-                f"{grid.place(table.sample[column.cells.index(cell)].line)}, {column.label}: {quoted(cell)} may have "
-                "decimals or thousands; give the decimal mark with --decimal point or --decimal comma"
+                f"{grid.place(line)}, {column.label}: {quoted(cell)} may have decimals or thousands; give "
+                "the decimal mark with --decimal point or --decimal comma"
             )
     return "point"
 

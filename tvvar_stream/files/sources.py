@@ -41,7 +41,8 @@ class Source:
     name: str  # for messages
     stem: str  # names the series of a single-asset file
     path: Path  # an ordinary file, unpacked
-    wanted: str | None  # --table, until an archive, workbook or stack of tables takes it
+    wanted: str | None  # what is left of --table, such as Prices:2 for a sheet and a table in it
+    chosen: str = ""  # the choices so far, as the start of such a value
     notes: list[str] = field(default_factory=list)
 
     def start(self, size: int) -> bytes:
@@ -55,9 +56,11 @@ class Source:
     def choose(self, noun: str, titles: Sequence[str], default: int = 0) -> int:
         """The index of the member, sheet or table that ``--table`` names."""
         menu = listed((f"{number}: {title}" for number, title in enumerate(titles, 1)), limit=12)
-        wanted, self.wanted = self.wanted, None
-        if wanted is None:
+        wanted, _, rest = (self.wanted or "").partition(":")
+        self.wanted = rest or None
+        if not wanted:
             self.note(f"reading {noun} {default + 1} of {len(titles)}; --table picks another ({menu}).")
+            self.chosen += f"{default + 1}:"
             return default
         exact = [index for index, title in enumerate(titles) if title.casefold() == wanted.casefold()]
         numbered = [index for index in range(len(titles)) if str(index + 1) == wanted]
@@ -67,6 +70,7 @@ class Source:
             fault = f"several {noun}s" if found else f"no {noun}"
             raise InputError(f"{self.name}: --table {wanted!r} matches {fault}; the choices are {menu}")
         self.note(f"reading {noun} {found[0] + 1}, {titles[found[0]]}.")
+        self.chosen += f"{found[0] + 1}:" if noun != "table" else ""
         return found[0]
 
 
@@ -110,7 +114,7 @@ def _open(path: str, wanted: str | None, folder: Path) -> Source:
 
 def _unpack(source: Source, folder: Path) -> bool:
     start = source.start(8)
-    if start.startswith(b"PK\x03\x04") or start.startswith(b"PK\x05\x06"):
+    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _extract(source, folder)
     if start.startswith(_ZSTANDARD):
         source.path = _copy_zstandard(source.path, folder)
@@ -130,7 +134,7 @@ def _extract(source: Source, folder: Path) -> bool:
         if not members:
             raise InputError(f"{source.name} is an empty archive")
         member = members[0]
-        if len(members) > 1:
+        if len(members) > 1 or source.wanted == member:
             data = (index for index, name in enumerate(members) if "readme" not in name.lower())
             member = members[source.choose("member", members, next(data, 0))]
         with archive.open(member) as stream:

@@ -12,6 +12,11 @@ from tvvar_stream.files.wording import quoted
 _UNWANTED = -1
 
 
+def likeness(name: str) -> str:
+    """The same for names that differ only as slips of typing do."""
+    return unicodedata.normalize("NFKC", name).casefold().strip().rstrip(".")
+
+
 class Symbols:
     def __init__(self, options: ReadOptions) -> None:
         self._wanted = options.symbols
@@ -57,8 +62,7 @@ class Symbols:
                 f"{where}: there are more than {self._limit} symbols; choose some with --symbols, or raise "
                 "input.max_symbols in the configuration"
             )
-        likeness = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
-        if (twin := self._by_likeness.setdefault(likeness, name)) != name and self._wanted is None:
+        if (twin := self._by_likeness.setdefault(likeness(name), name)) != name and self._wanted is None:
             raise InputError(
                 f"{where}: the symbol {quoted(name)} looks like another spelling of {quoted(twin)}; "
                 "spell them alike, or list both in --symbols if they are two assets"

@@ -1,11 +1,13 @@
 """Counting a whole stream, and summing it up for the user."""
 
+from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
 
+from tvvar_stream.files.symbols import likeness
 from tvvar_stream.files.units import Units
-from tvvar_stream.files.wording import counted, listed
+from tvvar_stream.files.wording import counted, listed, quoted
 from tvvar_stream.stream.events import HEARTBEAT, ROW_END, Events
 from tvvar_stream.stream.times import DAY, EARLIEST, LATEST, SECOND, format_duration, format_time
 
@@ -48,6 +50,9 @@ class Tally:
         ]
         if not ticks and len(self._symbols) > 1 and self._values < 1.1 * self.rows:
             notes.append("warning: the symbols seldom share a time; --bar gathers them into common bars.")
+        alike = Counter(map(likeness, self._symbols))
+        if twins := [quoted(name) for name in self._symbols if alike[likeness(name)] > 1]:
+            notes.append(f"warning: {listed(twins)} look alike, but are taken as different symbols.")
         return notes
 
 

@@ -19,12 +19,13 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_STRAY = re.compile(r"[\udc80-\udcff]")  # a byte that is not UTF-8, as Python escapes it
 _CODE_PAGES = ["cp1252", "cp1251", "cp932", "cp949", "gb18030", "cp950", "cp1250", "cp1253", "cp1254"]
 
 
 class Piece(NamedTuple):
     line: int  # of its first line, from 1
-    count: int  # type: ignore[assignment]
+    lines: int
     data: bytes
 
 
@@ -49,24 +50,23 @@ class Text:
         line, rest = 1, b""
         for block in self._blocks():
             data = rest + block
-            if b"\r" in data:  # a last carriage return waits for its line feed
-                data = data[:-1].replace(b"\r\n", b"\n") + data[-1:]
-                data = data.removesuffix(b"\r\n") + b"\n" if data.endswith(b"\r\n") else data
-                data = data[:-1].replace(b"\r", b"\n") + data[-1:]
+            if b"\r" in data:
+                waiting = b"\r" if data.endswith(b"\r") else b""  # its line feed may be in the next block
+                data = data.removesuffix(waiting).replace(b"\r\n", b"\n").replace(b"\r", b"\n") + waiting
             cut = _last_row_end(data) if quoted else data.rfind(b"\n") + 1
             data, rest = data[:cut], data[cut:]
             if len(rest) > _LONGEST_LINE:
                 raise InputError(f"{self.source.name} line {line} is over {_LONGEST_LINE >> 20} MB long")
             if data:
                 yield (piece := self._piece(line, data))
-                line += piece.count
+                line += piece.lines
         if rest := rest.removesuffix(b"\x1a"):
             self.unfinished = not rest.endswith((b"\n", b"\r"))
             yield self._piece(line, rest.rstrip(b"\r\n") + b"\n")
 
     def lines(self, first: int = 1) -> Iterator[tuple[int, bytes]]:
         for piece in self.pieces():
-            if piece.line + piece.count > first:
+            if piece.line + piece.lines > first:
                 numbered = enumerate(piece.data[:-1].split(b"\n"), piece.line)
                 yield from ((line, data) for line, data in numbered if line >= first)
 
@@ -92,6 +92,10 @@ class Text:
         return Piece(line, occurrences(data, "\n"), data)
 
     def _recode(self, first: int, data: bytes) -> bytes:
+        text = data.decode(errors="surrogateescape")
+        if len(re.findall(r"[^\0-\x7f\udc80-\udcff]", text)) > 3 * len(_STRAY.findall(text)):
+            self.source.note("it is UTF-8 with a few stray bytes, which are read as cp1252.")
+            return _STRAY.sub(lambda stray: _as_western(stray[0]), text).encode()
         lines = data.split(b"\n")
         foreign = [index for index, line in enumerate(lines) if not _is_utf8(line)]
         if self._code_page is None:
@@ -128,6 +132,10 @@ def _is_utf8(data: bytes) -> bool:
     except UnicodeError:
         return False
     return True
+
+
+def _as_western(stray: str) -> str:
+    return stray.encode(errors="surrogateescape").decode("cp1252", "replace")
 
 
 def _guess_code_page(lines: list[bytes]) -> str:

@@ -7,21 +7,14 @@ import unicodedata
 from tvvar_stream.config import Kind
 
 # Each list runs from the most telling word to the least.
+SURE_TIME_WORDS = (
+    *("datetime", "timestamp", "date", "time", "opentime", "tradedate", "tradetime", "transacttime"),
+    *("observationdate", "tsevent", "eventtime", "dates", "datum", "fecha", "seconds", "step"),
+)
 TIME_WORDS = (
-    *("datetime", "timestamp", "date", "time", "ts", "opentime", "tradedate", "tradetime", "transacttime"),
-    *(
-        "observationdate",
-        "tsevent",
-        "eventtime",
-        "dates",
-        "datum",
-        "fecha",
-        "data",
-        "zeit",
-        "uhrzeit",
-        "hora",
-    ),
-    *("heure", "dt", "epoch", "unix", "seconds", "period", "month", "quarter", "year", "day", "t", "step"),
+    *SURE_TIME_WORDS,
+    *("ts", "data", "zeit", "uhrzeit", "hora", "heure", "dt", "epoch", "unix"),
+    *("period", "month", "quarter", "year", "day", "t"),
 )
 DATE_WORDS = ("date", "datum", "fecha", "data", "day")
 SYMBOL_WORDS = (
@@ -59,11 +52,15 @@ def key_of(name: str) -> str:
     return _ALIASES.get(key, key)
 
 
-def time_rank(name: str) -> int | None:
-    """Lower is more telling; None if the name does not suggest a time."""
-    if (key := key_of(name)) in TIME_WORDS:
-        return TIME_WORDS.index(key)
-    return len(TIME_WORDS) if key.endswith(_TIME_ENDINGS) or key.startswith(("timestamp", "unix")) else None
+def suggests_time(name: str) -> bool:
+    key = key_of(name)
+    return key in TIME_WORDS or key.endswith(_TIME_ENDINGS) or key.startswith(("timestamp", "unix"))
+
+
+def time_rank(name: str) -> int:
+    """Lower is more telling."""
+    key = key_of(name)
+    return TIME_WORDS.index(key) if key in TIME_WORDS else len(TIME_WORDS) + (not suggests_time(name))
 
 
 def is_volume(name: str) -> bool:
@@ -78,12 +75,16 @@ def is_field(name: str) -> bool:
 
 def split_name(name: str) -> tuple[str, str] | None:
     """The symbol and field of a name such as IBM.Close, Adj Close_IBM or ('Close', 'IBM')."""
+    if key_of(name) in VALUE_WORDS:
+        return None
     if pair := re.fullmatch(r"\('(.*)', '(.*)'\)", name):
         cuts = [(pair[1], pair[2])]
     else:
         cuts = [(name[: gap.start()], name[gap.end() :]) for gap in re.finditer(r"[ ._:/|-]+", name)]
     both_ways = [*cuts, *((right, left) for left, right in reversed(cuts))]
-    return next(((symbol, field) for symbol, field in both_ways if symbol and _is_one_field(field)), None)
+    both_ways.sort(key=lambda pair: key_of(pair[1]) in RANGE_WORDS)  # LOW and OPEN are tickers too
+    pairs = ((symbol, field) for symbol, field in both_ways if symbol and _is_one_field(field))
+    return next((pair for pair in pairs if key_of(pair[0]) not in ("bid", "ask")), None)
 
 
 def _is_one_field(name: str) -> bool:
