@@ -4,9 +4,11 @@ import sys
 from datetime import date, datetime
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.portfolio.markets import market
+from tvvar_stream import TVVAR
 from tvvar_stream.portfolio import Forecast, Portfolio, PortfolioSettings, allocate
 
 PAIR = Forecast([0.0, 0.0], np.diag([1e-4, 4e-4]), ["IBM", "SPY"])
@@ -21,6 +23,18 @@ def test_stepping_gives_the_engines_weights_and_survives_pickling():
         position = portfolio.step(returns, Forecast(bars.mean[row], bars.cov[row], bars.symbols, 6))
         assert list(position.weights.values()) == ledger.weights[row].tolist()
         assert position.value_at_risk == ledger.value_at_risk[row]
+
+
+def test_a_models_distribution_and_pandas_rows_serve_as_they_are():
+    frame, model = pd.DataFrame(market(60, 2).moves, columns=["B", "A"]), TVVAR()
+    model.learn_many(None, frame)
+    dist, row = model.predict_dist_one({}), frame.iloc[-1]
+    portfolio = Portfolio(weights=pd.Series({"A": 0.5, "B": 0.5}))
+    first = portfolio.step({}, dist)
+    assert first == allocate(
+        Forecast(dist.mean, dist.cov, dist.names, dist.dof), weights={"A": 0.5, "B": 0.5}
+    )
+    assert portfolio.step(row, dist).gross_return == pytest.approx(pd.Series(first.weights) @ row)
 
 
 def test_an_asset_that_the_forecast_drops_is_sold_after_its_last_return():
@@ -53,6 +67,7 @@ def test_a_schedule_by_the_clock_needs_the_time():
         ({}, PAIR._replace(cov=[[1, 2], [2, 1]]), "positive semi-definite"),
         ({}, PAIR._replace(dof=2), "dof must be above 2"),
         ({}, Forecast([], np.zeros((0, 0))), "empty"),
+        ({}, None, "until it has learned"),
     ],
 )
 def test_bad_input_is_named_and_changes_nothing(returns, forecast, message):

@@ -90,9 +90,10 @@ class Portfolio:
         self, settings: PortfolioSettings | None = None, weights: Mapping[Any, float] | None = None
     ) -> None:
         self._book = Book(settings or PortfolioSettings())
-        if weights:
-            self._book.trader.arrange(tuple(weights))
-            self._book.trader.holdings[:] = [_number(weights, name, "weight", -1e6) for name in weights]
+        if weights is not None and len(weights):
+            held = {name: _number(value, f"the weight of {name!r}", -1000) for name, value in weights.items()}
+            self._book.trader.arrange(tuple(held))
+            self._book.trader.holdings[:] = list(held.values())
 
     def step(
         self,
@@ -120,16 +121,11 @@ class Portfolio:
         names, known_mean, known_cov = _checked(forecast)
         place = {name: index for index, name in enumerate(dict.fromkeys((*names, *trader.symbols)))}
         _check_known(held, names, "held")
-        if not names or (time is None and trader.policy.period):
-            raise ValueError(
-                f"rebalance={trader.settings.rebalance!r} needs the time"
-                if names
-                else "the forecast is empty"
-            )
-        _check_known([name for name in returns if not _missing(returns[name])], place, "returns")
-        moves = [
-            0.0 if _missing(returns.get(name)) else _number(returns, name, "return", -1) for name in place
-        ]
+        if time is None and trader.policy.period:
+            raise ValueError(f"rebalance={trader.settings.rebalance!r} needs the time of each step")
+        given = {name: value for name, value in returns.items() if value is not None and value == value}
+        _check_known(given, place, "returns")
+        moves = [_number(given.get(name, 0.0), f"the return of {name!r}", -1) for name in place]
 
         count, size = len(names), len(place)
         status = np.full((1, size), EXCLUDED, np.uint8)
@@ -188,7 +184,9 @@ def allocate(
     return position
 
 
-def _checked(forecast: _Distribution) -> tuple[tuple[Hashable, ...], Floats, Floats]:
+def _checked(forecast: _Distribution | None) -> tuple[tuple[Hashable, ...], Floats, Floats]:
+    if forecast is None or not np.size(forecast.mean):
+        raise ValueError("the forecast is empty; a model has none until it has learned its first rows")
     mean, cov = np.asarray(forecast.mean, float), np.asarray(forecast.cov, float)
     names = tuple(range(mean.size) if forecast.names is None else forecast.names)
     if mean.shape != (len(names),) or cov.shape != (len(names),) * 2 or len(set(names)) < len(names):
@@ -203,7 +201,7 @@ def _checked(forecast: _Distribution) -> tuple[tuple[Hashable, ...], Floats, Flo
         )
     std = np.sqrt(cov.diagonal())
     corr = cov / std / std[:, None]
-    if names and (abs(corr - corr.T).max() > 1e-8 or np.linalg.eigvalsh(corr)[0] < -1e-10):
+    if abs(corr - corr.T).max() > 1e-8 or np.linalg.eigvalsh(corr)[0] < -1e-10:
         raise ValueError("the forecast's covariance must be symmetric and positive semi-definite")
     return names, mean, cov
 
@@ -222,16 +220,9 @@ def _check_known(given: Collection[Hashable], known: Collection[Hashable], what:
             raise ValueError(f"{what} names {name!r}, which the forecast lacks; {hint}")
 
 
-def _missing(value: float | None) -> bool:
-    return value is None or value != value
-
-
-def _number(table: Mapping[Any, Any], name: Hashable, what: str, least: float) -> float:
-    value = table[name]
+def _number(value: float, what: str, least: float) -> float:
     if isinstance(value, str) or not least <= value < math.inf:
-        raise ValueError(
-            f"the {what} of {name!r} must be a finite fraction of at least {least:g}, got {value!r}"
-        )
+        raise ValueError(f"{what} must be a finite fraction of at least {least:g}, got {value!r}")
     return float(value)
 
 

@@ -74,10 +74,11 @@ def _paths(samples: list[Sample], names: Sequence[object], name: str) -> list[Sp
 
 
 def _connectedness(model: OnlineVAR, samples: list[Sample], times: list[object]) -> Iterator[Chart]:
-    caption = "The share of each row's forecast variance that is due to shocks to each other column."
+    caption = "The share of a row's forecast variance that is due to shocks to each other series."
     table = model.connectedness(HORIZON).table.copy()
     np.fill_diagonal(table, np.nan)
-    style = {"zmin": 0, "colorscale": [[0, "#f7f8fa"], [1, BLUE]], "hoverongaps": False}
+    scale = [[0, "#f7f8fa"], [1, BLUE]]
+    style = {"zmin": 0, "zmax": max(float(np.nanmax(table)), 0.01), "colorscale": scale, "hoverongaps": False}
     latest = heatmap("Latest connectedness", caption, model.names, table, style)
     caption = f"The Diebold-Yilmaz index: the share of {HORIZON}-step forecast variance due to other series."
     total = line("connectedness", [sample.connectedness for sample in samples], BLUE, 1.8)

@@ -1,6 +1,5 @@
 """The charts of the portfolio and of the rules run beside it."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,23 +15,28 @@ _RULE_COLOURS = dict(zip(RULES, (COLOURS[0], COLOURS[2], COLOURS[4], COLOURS[1],
 
 def portfolio_charts(recorder: Recorder, race: Race, timed: bool) -> Iterator[Chart]:
     rows = race.history.rows
-    times, logs = moments(rows[:, TIME, 0], timed), rows[:, LOG_VALUE].clip(-200, 200)
-    # A rule that its costs ruin must not flatten the two that the verdict compares.
-    compared = logs[:, [RULES.index(race.settings.rule), RULES.index("equal-weight")]]
-    slack = max(float(np.ptp(compared)), 1e-6)
-    low, high = max(logs.min(), compared.min() - slack / 2), min(logs.max(), compared.max() + slack / 2)
-    span = [float(edge) / math.log(10) for edge in (low - slack / 20, high + slack / 20)]
-    caption = "The value of 1 after costs, on a log scale."
-    if low > logs.min() or high < logs.max():
-        caption += " Some rules leave the frame: double-click to see them whole."
-    equity = _rule_lines(race, np.exp(logs))
-    axis = y_axis(type="log", range=span, hoverformat=".5~g", minorloglabels="complete")
-    yield Chart("Equity", caption, equity, axis, times, wide=True, height=340)
-
+    times = moments(rows[:, TIME, 0], timed)
+    yield _equity(race, rows[:, LOG_VALUE].clip(-200, 200), times)
     drawdowns = _rule_lines(race, -rows[:, DRAWDOWN])
     caption = "The fall from the highest value so far. Each point is the deepest since the one before."
     yield Chart("Drawdown", caption, drawdowns, y_axis(tickformat=".3~p"), times, wide=True, height=260)
     yield _weights(recorder, timed)
+
+
+def _equity(race: Race, logs: Floats, times: list[object]) -> Chart:
+    """A rule that its costs ruin must not flatten the two that the verdict compares, so they set the frame."""
+    compared = logs[:, [RULES.index(race.settings.rule), RULES.index("equal-weight")]]
+    slack = max(float(np.ptp(compared)), 1e-6) / 2
+    low, high = max(logs.min(), compared.min() - slack), min(logs.max(), compared.max() + slack)
+    edges = np.exp([low - slack / 10, high + slack / 10])
+    caption = "The value of 1 after costs."
+    axis = y_axis(range=edges.tolist(), hoverformat=".5~g")
+    if edges[1] > 10 * edges[0]:
+        caption += " The scale is logarithmic."
+        axis["yaxis"] |= {"type": "log", "range": np.log10(edges).tolist(), "minorloglabels": "complete"}
+    if low > logs.min() or high < logs.max():
+        caption += " Some rules leave the frame: double-click to see them whole."
+    return Chart("Equity", caption, _rule_lines(race, np.exp(logs)), axis, times, wide=True, height=340)
 
 
 def _rule_lines(race: Race, table: Floats) -> list[Spec]:

@@ -6,7 +6,12 @@ BETTER, WORSE, NOISE, TOO_FEW = "better", "worse", "within noise", "too few bars
 FEWEST_BARS = 100
 
 _MANY_UNMOVED = 0.2
-_VERBS = {BETTER: "beat", WORSE: "lose to", NOISE: "are level with", TOO_FEW: "cannot yet be judged against"}
+_VERBS = {
+    BETTER: "beat",
+    WORSE: "lose to",
+    NOISE: "cannot be told apart from",
+    TOO_FEW: "cannot yet be judged against",
+}
 
 
 class Finding(NamedTuple):
