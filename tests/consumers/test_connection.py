@@ -16,8 +16,6 @@ from tvvar_stream._tables import convert
 SASL = {"security_protocol": "SASL_PLAINTEXT", "sasl_mechanism": "PLAIN", "sasl_username": "quant"}
 MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 
-pytestmark = pytest.mark.xdist_group("secure-broker")
-
 
 @pytest.fixture(scope="module")
 def secure(local_kafka, tmp_path_factory):

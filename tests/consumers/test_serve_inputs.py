@@ -15,8 +15,6 @@ from tvvar_stream.stream.engine import Engine
 from tvvar_stream.stream.messages import Decoder
 from tvvar_stream.stream.times import format_time
 
-pytestmark = pytest.mark.xdist_group("serve-inputs")
-
 START_MS = 1_709_303_400_000
 PRICES = 100 * np.exp(np.random.default_rng(1).normal(0, 1e-3, 240).cumsum())
 TRADES = [
