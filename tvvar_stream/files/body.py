@@ -20,6 +20,8 @@ from tvvar_stream.files.wording import counted, quoted
 from tvvar_stream.stream.events import VALUE, Events, origin_of
 from tvvar_stream.stream.times import DAY, SECOND
 
+_MOST_TOTAL_ROWS = 8  # in a footer: a sum, a mean and the like
+
 
 class Body:
     """The cells of a table as events of the kind VALUE, in the file's order and units."""
@@ -157,7 +159,7 @@ class Body:
     def _ends_table(self, row: Row) -> bool:
         """Whether a footer or another table starts at the row."""
         grid = self._grid
-        if grid.names or not self._is_remark(row):
+        if grid.names or row.line == self._plan.table.sample[0].line or not self._is_remark(row):
             return False
         head = head_of(grid, row.line)
         table = find_table(head)
@@ -170,8 +172,11 @@ class Body:
                     f"{quoted(table.title)}."
                 )
                 return True
-        if any(map(self._is_record, grid.rows(row.line + 1))):
-            return False
+        totals = 0
+        for later in grid.rows(row.line):
+            totals += self._has_numbers(later)
+            if totals > _MOST_TOTAL_ROWS or self._is_record(later):
+                return False
         grid.source.note(
             f"skipped the footer from {grid.unit} {row.line}, {quoted(' '.join(row.cells).strip())}."
         )
@@ -188,8 +193,12 @@ class Body:
         return look_of(label) is Look.TEXT and not label[0].isdigit() and not self._is_record(row)
 
     def _is_record(self, row: Row) -> bool:
-        numbers = any(look_of(row.cell(column.index)) is Look.NUMBER for column in self._columns)
-        return numbers and all(is_data(row.cell(column.index)) for column in self._plan.layout.time)
+        return self._has_numbers(row) and all(
+            is_data(row.cell(column.index)) for column in self._plan.layout.time
+        )
+
+    def _has_numbers(self, row: Row) -> bool:
+        return any(look_of(row.cell(column.index)) is Look.NUMBER for column in self._columns)
 
     def _bad_cell(self, line: int, column: Column, cause: str) -> InputError:
         return InputError(f"{self._grid.place(line)}, {column.label}: {cause}")

@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from tvvar_stream.config import Kind
-from tvvar_stream.stream.events import Events, split_origin
+
+if TYPE_CHECKING:  # --help imports this module, and need not wait for numpy
+    from tvvar_stream.stream.events import Events
 
 
 @dataclass(frozen=True)
 class Dataset:
     """Checked input. Leaving the context deletes the temporary file that holds it."""
 
-    batches: Callable[[], Iterator[Events]]  # from the start at each call; rows are never split
+    batches: Callable[[], Iterator["Events"]]  # from the start at each call; rows are never split
+    place: Callable[[int], str]  # of an origin, as in "prices.csv line 12"
     close: Callable[[], None]
     size: int  # events in all
     kind: Kind
@@ -21,18 +24,9 @@ class Dataset:
     suggested_bar: str | None
     timed: bool  # if not, step n is n seconds after the epoch
     notes: list[str]  # what was inferred
-    places: list[str]  # "prices.csv line", for each source
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-    def place(self, origin: int) -> str:
-        return place_of(self.places, origin)
-
-
-def place_of(places: list[str], origin: int) -> str:
-    source, line = split_origin(origin)
-    return f"{places[source] if source < len(places) else 'an earlier file, line'} {line}"

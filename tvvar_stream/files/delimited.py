@@ -28,14 +28,15 @@ class Delimited(Grid):
             yield from self._rows_in(piece)
 
     def frames(self, first: int, width: int) -> Iterator[Frame]:
-        piece = None
+        ending = b""
         for piece in self._pieces(first):
             if frame := self._regular(piece, width):
                 yield frame
             elif rows := list(self._rows_in(piece)):
                 yield frame_of(rows, width)
-        if piece and self._text.unfinished:
-            self._check_last_cell(piece)
+            ending = (ending + piece.data[-_SAMPLE_BYTES:])[-_SAMPLE_BYTES:]
+        if self._text.unfinished:
+            self._check_last_cell(ending)
 
     def _pieces(self, first: int) -> Iterator[Piece]:
         for piece in self._text.pieces(quoted=True):
@@ -96,14 +97,12 @@ class Delimited(Grid):
     def _open_quote(self, line: int) -> InputError:
         return InputError(f"{self.place(line)}: a quote opens here and is not closed on this row")
 
-    def _check_last_cell(self, piece: Piece) -> None:
-        *earlier, last = (
-            line.rpartition(self._separator.encode())[2] for line in piece.data.split(b"\n")[-31:-1]
-        )
-        if len(earlier) > 10 and len(last) < min(map(len, earlier[1:])):
-            line = piece.line + piece.lines - 1
+    def _check_last_cell(self, ending: bytes) -> None:
+        lines = ending.splitlines()[1:][-30:]
+        lengths = [len(line.rpartition(self._separator.encode())[2]) for line in lines]
+        if len(lengths) > 10 and lengths[-1] < min(lengths[:-1]):
             self.source.note(
-                f"warning: line {line} has no line end and a short last cell; is the file cut short?"
+                "warning: the last line has no end and a short last cell; is the file cut short?"
             )
 
 

@@ -182,8 +182,8 @@ def _choose_header(
         return adjoins, whole and timed, len(names) + len(words), timed, sum(map(is_field, words)), at
 
     for upper in candidates[-3:]:
-        for fields, owners in ((upper, upper + 1), (upper, upper - 1)):
-            if owners >= 0 and (levels := _two_levels(rows[fields], rows[owners], model)):
+        for fields, owners in ((upper, upper + 1), (upper, upper - 1), (upper - 1, upper)):
+            if min(fields, owners) >= 0 and (levels := _two_levels(rows[fields], rows[owners], model)):
                 return min(fields, owners), max(fields, owners), *levels
     best = max(candidates, key=merit)
     return best, best, list(rows[best].cells), None

@@ -72,7 +72,7 @@ def sort(spool: Spool, blocks: list[Block], *, newest_first: bool) -> list[Block
     def in_order(events: Events) -> Events:
         return events[np.lexsort((-events.origin if newest_first else events.origin, events.time))]
 
-    runs = spool.write(map(in_order, regrouped(spool.read(blocks, BATCH), whole_times=False)))
+    runs = spool.write(map(in_order, regrouped(spool.read(blocks), whole_times=False)))
     return spool.write(merge(spool, [[run] for run in (runs[::-1] if newest_first else runs)]))
 
 

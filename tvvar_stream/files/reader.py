@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from tvvar_stream._errors import InputError
 from tvvar_stream._tables import suggest
 from tvvar_stream.files import meaning, order
-from tvvar_stream.files.dataset import Dataset, place_of
+from tvvar_stream.files.dataset import Dataset
 from tvvar_stream.files.options import ReadOptions
 from tvvar_stream.files.parts import Part, open_parts
 from tvvar_stream.files.rows import Repeats, with_row_ends
@@ -15,7 +15,7 @@ from tvvar_stream.files.spool import Spool
 from tvvar_stream.files.tally import Tally
 from tvvar_stream.files.units import Units, settle_units
 from tvvar_stream.files.wording import counted, listed, quoted
-from tvvar_stream.stream.events import NO_SYMBOL, Events
+from tvvar_stream.stream.events import NO_SYMBOL, Events, split_origin
 
 _FEW_REPEATS = 3
 _FEW_REPEATS_SHARE = 0.01
@@ -73,7 +73,6 @@ class _Join:
         self._filled = [part for part in parts if part.blocks]
         self._tables = parts[0].plan is not None
         self._ticks = any(part.ticks for part in parts)
-        self._places = [f"{part.grid.source.name} {part.grid.unit}" for part in parts]
 
     def dataset(self) -> Dataset:
         for part in self._filled:
@@ -105,7 +104,7 @@ class _Join:
             suggested_bar=meaning.suggest_bar(head) if self._ticks else None,
             timed=timed,
             notes=notes + tally.describe(self._units, meaning.spacing(head.time), self._ticks, timed),
-            places=self._places,
+            place=self._place,
         )
 
     def _batches(self, repeats: Repeats) -> Iterator[Events]:
@@ -124,9 +123,18 @@ class _Join:
             if len(events):
                 yield events if self._ticks else with_row_ends(repeats.without_repeats(events))
 
+    def _place(self, origin: int) -> str:
+        """A checkpoint may hold an origin from a run with more files."""
+        source, line = split_origin(origin)
+        return (
+            self._parts[source].grid.place(line)
+            if source < len(self._parts)
+            else f"an earlier file, line {line}"
+        )
+
     def _describe(self, repeats: Repeats) -> str:
         pair = repeats.example
-        first, second = (place_of(self._places, origin) for origin in pair.origin.tolist())
+        first, second = map(self._place, pair.origin.tolist())
         values = "different values" if repeats.different else "the same value"
         others = repeats.same + repeats.different - 1
         return f"{first} and {second} give {quoted(pair.names[pair.symbol[0]])} {values} at one time" + (

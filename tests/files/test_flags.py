@@ -1,0 +1,26 @@
+import subprocess
+import sys
+
+import typer
+from typer.testing import CliRunner
+
+from tvvar_stream.files.flags import FileFlags, with_file_flags
+
+
+def test_the_flags_reach_the_command_as_one_value():
+    app, seen = typer.Typer(), []
+
+    @app.command()
+    @with_file_flags
+    def command(path: str, *, file_flags: FileFlags):
+        seen.append((path, file_flags))
+
+    CliRunner().invoke(
+        app, ["a.csv", "--columns", "-,price", "--date-order", "dmy"], env={"TVVAR_TABLE": "2"}
+    )
+    assert seen == [("a.csv", FileFlags(columns="-,price", table="2", date_order="dmy"))]
+
+
+def test_the_flags_do_not_import_polars():
+    code = "import sys, tvvar_stream.files.flags; sys.exit('polars' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

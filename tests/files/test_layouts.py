@@ -1,0 +1,289 @@
+"""Which columns are the time, the symbols and the numbers."""
+
+import json
+
+import pytest
+
+from tests.files.reading import (
+    DAYS,
+    PRICES,
+    SYMBOLS,
+    TICK_CELLS,
+    WIDE_CELLS,
+    as_text,
+    daily,
+    ns,
+    read_all,
+    tick_rows,
+    wide_rows,
+)
+from tvvar_stream._errors import InputError
+from tvvar_stream.config import FieldNames
+from tvvar_stream.stream.events import HEARTBEAT, IN_ROW, NO_SYMBOL, PRICE, RETURN, ROW_END
+
+FIELDS = {"Open": 1.1, "High": 1.2, "Low": 0.9, "Close": 1.05, "Adj Close": 1, "Volume": 1000}
+
+
+def test_rows_are_cells_followed_by_a_row_end(load):
+    events = load("date,A,B\n2024-01-02,10.5,\n\n2024-01-03,10.6,20.5\n").events
+    assert events.kind.tolist() == [PRICE | IN_ROW, ROW_END, PRICE | IN_ROW, PRICE | IN_ROW, ROW_END]
+    assert events.symbol.tolist() == [0, NO_SYMBOL, 0, 1, NO_SYMBOL]
+    assert events.value.tolist() == [10.5, 0, 10.6, 20.5, 0]
+    assert events.origin.tolist() == [2, 2, 4, 4, 4]
+    assert events.time.tolist() == [ns("2024-01-02")] * 2 + [ns("2024-01-03")] * 3
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "value"),
+    [
+        ("Date,Open,High,Low,Close,Adj Close,Volume", "1.1,1.2,1.3,1.4,1.5,900", 1.5),
+        ("Date,Open,High,Low,Close,Adj Close,Volume", "1.1,1.2,1.3,1.4,null,900", 1.4),
+        ("DATE,VOLUME,CLOSE", "900,1.4", 1.4),
+        ("Date,Close/Last,Volume,Open", "$1.4,900,$1.1", 1.4),
+        ("Date,Price,Open,High,Low,Vol.,Change %", "1.4,1.1,1.2,1.3,7.3K,0.5%", 1.4),
+        ("date,Price (USD),size", "1.4,3", 1.4),
+        ("date,bid_price,bid_size,ask_price,ask_size", "1.25,3,1.75,4", 1.5),
+        ("date,VALUE", "1.4", 1.4),
+    ],
+)
+def test_a_single_asset_gives_its_best_price_and_is_named_after_the_file(load, header, row, value):
+    result = load(daily(header, row, row, row), "BRK.B.csv")
+    assert (result.symbols, result.values) == (["BRK.B"], [value] * 3)
+
+
+def several_fields(pairs):
+    return [
+        [f"{day:%Y-%m-%d}", *(row[SYMBOLS.index(symbol)] * FIELDS[field] for symbol, field in pairs)]
+        for day, row in zip(DAYS, PRICES, strict=True)
+    ]
+
+
+BY_SYMBOL = [(symbol, field) for symbol in SYMBOLS for field in FIELDS]
+BY_FIELD = [(symbol, field) for field in FIELDS for symbol in SYMBOLS]
+
+
+@pytest.mark.parametrize(("pairs", "top"), [(BY_SYMBOL, 0), (BY_FIELD, 1)])
+@pytest.mark.parametrize("merged", [False, True])
+def test_a_header_of_two_levels(load, pairs, top, merged):
+    upper, lower = [pair[top] for pair in pairs], [pair[1 - top] for pair in pairs]
+    if merged:
+        upper = [name if name not in upper[:at] else "" for at, name in enumerate(upper)]
+    corners = ("Ticker", "Price")
+    header = [[corners[top], *upper], [corners[1 - top], *lower], ["Date", *[""] * len(pairs)]]
+    assert load(as_text(header + several_fields(pairs))).cells == WIDE_CELLS
+
+
+def test_a_header_of_two_levels_for_one_symbol(load):
+    header = [["Price", *FIELDS], ["Ticker", *["ALFA"] * 6], ["Date", *[""] * 6]]
+    assert load(as_text(header + several_fields(BY_SYMBOL[:6]))).cells == WIDE_CELLS[::3]
+
+
+@pytest.mark.parametrize("pattern", ["{0}.{1}", "{1}_{0}", "('{1}', '{0}')", "{0} {1}"])
+def test_symbol_and_field_in_one_name(load, pattern):
+    header = ["date", *(pattern.format(*pair) for pair in BY_SYMBOL)]
+    assert load(as_text([header, *several_fields(BY_SYMBOL)])).cells == WIDE_CELLS
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "LOW,OPEN,SIZE",
+        "T,DAY,TS",
+        "Large,Mid,Small",
+        "Value,Growth,Stock",
+        "NA,007,<script>",
+        "7203,6758,9984",
+        "0,1,2",
+        "Mar-24,Jun-24,Sep-24",
+        "A_close,B_close,C_close",
+    ],
+)
+def test_series_keep_names_that_look_like_something_else(load, names):
+    result = load(as_text([["date", *names.split(",")], *wide_rows()[1:]]))
+    assert result.symbols == names.split(",")
+    assert result.values == [value for *_, value in WIDE_CELLS]
+
+
+@pytest.mark.parametrize("names", [("NA", "007", "<script>"), ("7203", "6758", "0005"), ("T", "null", "a,b")])
+def test_symbols_in_a_column_stay_text(load, names):
+    renamed = dict(zip(SYMBOLS, names, strict=True))
+    rows = [[time, renamed.get(symbol, symbol), price] for time, symbol, price in tick_rows()]
+    assert load(as_text(rows)).cells == [(time, renamed[symbol], price) for time, symbol, price in TICK_CELLS]
+
+
+def test_volume_and_text_are_not_assets(load):
+    result = load(daily("date,A,A Volume,B,remark", *["1.5,900,2.5,fine"] * 3))
+    assert result.symbols == ["A", "B"]
+    assert "not used: A Volume, remark" in result.notes
+
+
+@pytest.mark.parametrize("header", ["date,ticker,close", "Datum,Wertpapier,Preis", "ds,unique_id,y"])
+@pytest.mark.parametrize("grouped", [False, True])
+def test_a_synchronous_long_table_gives_rows(load, header, grouped):
+    cells = sorted(WIDE_CELLS, key=lambda cell: cell[1]) if grouped else WIDE_CELLS
+    rows = [[f"{DAYS[(time - cells[0][0]) // 86_400_000_000_000]:%Y-%m-%d}", *cell] for time, *cell in cells]
+    result = load(as_text([header.split(","), *rows]))
+    assert (result.cells, result.dataset.ticks) == (WIDE_CELLS, False)
+
+
+def test_a_symbol_column_of_any_name_shows_in_the_prices(load):
+    assert load(as_text([["Zeit", "Aktie", "Kurs"], *tick_rows()[1:]])).cells == TICK_CELLS
+
+
+def test_the_side_or_venue_of_a_trade_is_no_symbol(load):
+    rows = [
+        [time, "XNYS" if at % 3 else "BATS", 50 + at % 7 / 100]
+        for at, (time, *_) in enumerate(tick_rows()[1:])
+    ]
+    assert load(as_text([["time", "venue", "price"], *rows]), "IBM.csv").symbols == ["IBM"]
+
+
+def test_mapped_fields_name_the_columns_of_a_table(load):
+    fields = FieldNames(time="when", symbol="what", price="p")
+    rows = [["when", "what", "p", "q"], *([*row, 7.5] for row in tick_rows()[1:])]
+    assert load(as_text(rows), fields=fields).cells == TICK_CELLS
+
+
+def test_without_a_time_column_rows_are_steps(load):
+    result = load("Made up\nT,DAY\n10.5,20.5\nNA,NA\n10.6,20.4\n\nThe end\n")
+    assert result.cells == [
+        (10**9, "T", 10.5),
+        (10**9, "DAY", 20.5),
+        (3 * 10**9, "T", 10.6),
+        (3 * 10**9, "DAY", 20.4),
+    ]
+    assert not result.dataset.timed
+
+
+@pytest.mark.parametrize("header", ["t,A,B", ",A,B", "n,A,B", ",0,1"])
+def test_a_counter_is_not_a_series(load, header):
+    result = load(f"{header}\n0,1.5,2.5\n1,1.6,2.4\n2,1.7,2.3\n")
+    assert (result.times, result.values) == ([0, 10**9, 2 * 10**9], [1.5, 2.5, 1.6, 2.4, 1.7, 2.3])
+    assert not result.dataset.timed
+
+
+def test_one_column_with_a_decimal_comma(load):
+    assert load("A\n10,5\n10,25\n11\n").values == [10.5, 10.25, 11]
+
+
+def test_a_file_without_a_header_asks_for_names(load, refusal):
+    content = as_text(tick_rows()[1:])
+    message = refusal(content)
+    assert ", ".join(tick_rows()[1]) in message
+    assert message.endswith("--columns=time,symbol,price")
+    assert load(content, columns="time,symbol,price").cells == TICK_CELLS
+    assert "gives 4 names, but data.csv line 1 has 3 cells" in refusal(content, columns="a,b,c,d")
+
+
+def test_columns_renames_and_skips_under_a_header(load):
+    assert load(as_text(wide_rows()), columns="date,-,X").cells == [
+        (t, "X", v) for t, _, v in WIDE_CELLS[1::3]
+    ]
+
+
+def test_stacked_tables(load, refusal):
+    content = "  Monthly\n,A,B\n192607, 2.5,-99.99\n192608,-1.5, 3.5\n192609, 0.5,-2.5\n\n"
+    content += "  Annual\n,A,B\n1927,20.5,-9.5\n1928,-3.5,15.5\n1929,-8.5,4.5\n\nCopyright 2020 Nobody\n"
+    first = load(content)
+    assert (first.series("A"), first.series("B")) == ([0.025, -0.015, 0.005], [0.035, -0.025])
+    assert "--table 2 reads the next, 'Annual'" in first.notes
+    assert load(content, table="annual").times == [ns(f"{year}-01-01") for year in (1927, 1928, 1929)]
+    assert "1: Monthly, 2: Annual" in refusal(content, table="weekly")
+
+
+def test_symbols_select_and_other_cells_do_not_matter(load, refusal):
+    wide = daily("date,A,B", "1.5,2.5", "1.6,oops", "1.7,2.4")
+    assert load(wide, symbols=("A",)).values == [1.5, 1.6, 1.7]
+    ticks = as_text([*tick_rows()[:5], [tick_rows()[4][0], "JUNK", "oops"], *tick_rows()[5:]])
+    assert load(ticks, symbols=("BETA",)).cells == [cell for cell in TICK_CELLS if cell[1] == "BETA"]
+    assert refusal(ticks, symbols=("BETTA",)) == "no symbol 'BETTA' in data.csv; did you mean 'BETA'?"
+    assert "did you mean 'A'?" in refusal(wide, symbols=("a",))
+
+
+def test_single_asset_files_join_on_time(save):
+    first = save(daily("Date,Close,Volume", "1.5,9", "1.6,9", "1.7,9"), "A.csv")
+    second = save("Price;Date\n2,7;14.01.2024\n2,5;03.01.2024\n", "B.csv")
+    result = read_all(first, second)
+    days = [ns(f"2024-01-{day:02}") for day in (2, 3, 3, 4, 14)]
+    assert result.cells == list(zip(days, "AABAB", [1.5, 1.6, 2.5, 1.7, 2.7], strict=True))
+    assert (result.events.kind == ROW_END).sum() == 4
+    assert result.dataset.place(result.events.origin[-1]) == "B.csv line 2"
+    assert result.dataset.place(5 << 48 | 9) == "an earlier file, line 9"
+
+
+def test_files_of_one_name_take_their_folders_names(save):
+    paths = [save(daily("date,close", 1.5, 1.6), f"{name}/prices.csv") for name in "AB"]
+    assert read_all(*paths).symbols == ["A", "B"]
+
+
+def test_daily_files_from_different_zones_share_their_days(save):
+    def file(name, offset):
+        return save("Date,Close\n" + "".join(f"2024-01-0{day} 00:00:00{offset},1.5\n" for day in "234"), name)
+
+    assert read_all(file("A.csv", "+08:00"), file("B.csv", "-05:00")).times == list(map(ns, DAYS[:3]))
+
+
+def test_files_of_successive_periods_follow_each_other(save):
+    rows = wide_rows()
+    assert (
+        read_all(save(as_text([rows[0], *rows[20:]]), "b.csv"), save(as_text(rows[:21]))).cells == WIDE_CELLS
+    )
+
+
+def test_tick_files_of_one_symbol_each_are_merged(save):
+    paths = [
+        save(
+            as_text([["time", "price"], *(row[::2] for row in tick_rows() if row[1] == name)]), f"{name}.csv"
+        )
+        for name in SYMBOLS
+    ]
+    result = read_all(*paths)
+    assert (result.cells, result.dataset.ticks) == (TICK_CELLS, True)
+
+
+@pytest.mark.parametrize(
+    ("other", "cause"),
+    [
+        ("B\n1.5\n1.6\n", "b.csv has no time column"),
+        ("t,B\n1,1.5\n2,1.6\n", "only one counts steps"),
+        (daily("date,B", 0.01, -0.02), "a.csv seems to hold prices, but b.csv simple returns"),
+        ('{"time": "2024-01-02", "prices": {"B": 1.5}}', "only one holds messages"),
+    ],
+)
+def test_files_that_do_not_fit_together(save, other, cause):
+    with pytest.raises(InputError, match=cause):
+        read_all(save(daily("date,A", 1.5, 1.6), "a.csv"), save(other, "b.csv"))
+
+
+def test_messages_are_played_as_recorded(load):
+    lines = [
+        {"time": 1709303401000},
+        {"time": 1709303402000, "symbol": "A", "return": 1.5},
+        [
+            {"time": 1709303400000, "symbol": "B", "return": "-2"},
+            {"time": 1709303403000, "returns": {"A": 1}},
+        ],
+    ]
+    result = load("\n\n".join(map(json.dumps, lines)), percent=True)
+    assert result.events.kind.tolist() == [HEARTBEAT, RETURN, RETURN, RETURN | IN_ROW, ROW_END]
+    assert (result.values, result.events.origin.tolist()) == ([0.015, -0.02, 0.01], [1, 3, 5, 5, 5])
+    assert (result.dataset.kind, result.dataset.percent, result.dataset.ticks) == ("returns", True, True)
+
+
+def test_messages_of_rows_join_into_one_row(save):
+    def file(name):
+        return save(
+            "".join(f'{{"time": "2024-01-0{day}", "prices": {{"{name}": {day}}}}}\n' for day in "23"), name
+        )
+
+    assert read_all(file("A"), file("B")).events.symbol.tolist() == [0, 1, NO_SYMBOL] * 2
+
+
+def test_a_vendors_messages_need_only_the_preset(load):
+    content = '{"result": null, "id": 1}\n{"e": "trade", "s": "BTCUSDT", "p": "7.5", "T": 1709303401000}\n'
+    assert load(content, preset="binance").cells == [(1709303401 * 10**9, "BTCUSDT", 7.5)]
+
+
+def test_a_key_of_flat_json_may_first_appear_late(load):
+    lines = [{"ts": 1709303400 + 60 * at, "A": 1.5} for at in range(600)] + [{"ts": 1709400000, "B": 2.5}]
+    assert load("\n".join(map(json.dumps, lines))).cells[-1] == (1709400000 * 10**9, "B", 2.5)
