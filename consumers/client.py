@@ -14,7 +14,7 @@ from kafka.admin import ConfigResource, MemberToRemove
 from kafka.net.compat import KafkaNetClient
 from kafka.protocol.consumer import OffsetSpec
 
-from consumers.connection import KafkaSettings, client_options
+from consumers.connection import KafkaSettings, check_connection, client_options
 from tvvar_stream._errors import InputError
 
 Headers = list[tuple[str, bytes]]
@@ -76,7 +76,8 @@ def attempt(action: str) -> Iterator[None]:
         for kind, advice in _ADVICE.items():
             if isinstance(error, kind):
                 raise InputError(f"{cause}; {advice}") from error
-        raise KafkaFailure(f"{cause} ({str(error)[:300]})") from error
+        detail = str(error).rpartition(type(error).__name__)[2].lstrip(": ")[:300]
+        raise KafkaFailure(f"{cause} ({detail})" if detail else cause) from error
 
 
 def connect(kind: Callable[..., Any], cluster: Cluster, **options: Any) -> Any:
@@ -89,13 +90,21 @@ def connect(kind: Callable[..., Any], cluster: Cluster, **options: Any) -> Any:
 
     usual = {"client_id": "tvvar", "request_timeout_ms": int(cluster.timeout * 500), "kafka_client": network}
     try:
-        with attempt(f"connect to {cluster.settings.bootstrap}"):
-            return kind(**client_options(cluster.settings) | usual | options)
-    except KafkaFailure:
+        return kind(**client_options(cluster.settings) | usual | options)
+    except Exception as error:
         for made in networks:
             with suppress(Exception):
                 made.close()
-        raise
+        raise KafkaFailure(_why_unreachable(cluster.settings, error)) from error
+
+
+def _why_unreachable(settings: KafkaSettings, error: Exception) -> str:
+    """The client reports a changed password or an expired certificate as a timeout. Either may be mended."""
+    try:
+        check_connection(settings)
+    except InputError as cause:
+        return str(cause)
+    return f"cannot connect to {settings.bootstrap}: {error}"
 
 
 def new_consumer(cluster: Cluster, **options: Any) -> Any:
@@ -133,10 +142,13 @@ class Admin:
                     found[topic["name"]] = Topic(str(topic.get("topic_id")), len(topic["partitions"]))
             return found
 
-    def create_topic(self, name: str, replicas: int | None, configs: Mapping[str, str]) -> None:
+    def count_brokers(self) -> int:
+        with attempt("describe the cluster"):
+            return len(self._client.describe_cluster()["brokers"])
+
+    def create_topic(self, name: str, replicas: int, configs: Mapping[str, str]) -> None:
         """With one partition. It is no error if another worker gets there first."""
         with attempt(f"create the topic {name}"):
-            replicas = replicas or min(3, len(self._client.describe_cluster()["brokers"]))
             request = {"num_partitions": 1, "replication_factor": replicas, "configs": dict(configs)}
             (answer,) = self._client.create_topics({name: request}, raise_errors=False)["topics"]
             _check(answer["error_code"], allowed=errors.TopicAlreadyExistsError)
@@ -170,10 +182,10 @@ class Admin:
                         raise
                     time.sleep(0.1)
 
-    def group_offsets(self, group: str) -> dict[Partition, int]:
+    def offset_notes(self, group: str) -> list[str]:
+        """The text that was committed with each of the group's offsets."""
         with attempt(f"read the offsets of the group {group}"):
-            found = self._client.list_group_offsets(group)[group]
-            return {Partition(*partition): saved.offset for partition, saved in found.items()}
+            return [saved.metadata or "" for saved in self._client.list_group_offsets(group)[group].values()]
 
     def group_assignments(self, group: str) -> dict[str, bytes | None]:
         """Each member's id, and the note in its assignment: None while the group is rebalancing."""

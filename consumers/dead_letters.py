@@ -2,6 +2,10 @@
 
 import base64
 import codecs
+import logging
+import math
+import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -12,6 +16,9 @@ from tvvar_stream.stream.events import Rejection
 MOST_PAYLOAD_BYTES = 16 << 10
 MOST_EVENTS = 100
 _MOST_REASON = 2000
+_LOG_SECONDS = 60.0
+
+log = logging.getLogger(__name__)
 
 
 class Origin(NamedTuple):
@@ -23,27 +30,38 @@ class Origin(NamedTuple):
     payload: bytes | None = None
 
 
-def dead_letters(
-    universe: str, rejections: Iterable[Rejection], trace: Callable[[int], Origin]
-) -> Iterator[bytes]:
-    """One for each record and cause, so that a bad array cannot make far more output than it was input."""
-    alike: dict[tuple[int, str], list[Rejection]] = {}
-    for rejection in rejections:
-        alike.setdefault((rejection.origin, rejection.cause), []).append(rejection)
-    for (number, cause), group in alike.items():
-        origin = trace(number)
-        letter = {
-            "version": 1,
-            "universe": universe,
-            "cause": cause,
-            "reason": group[0].reason[:_MOST_REASON],
-            "topic": origin.topic,
-            "partition": origin.partition,
-            "offset": origin.offset,
-            "count": len(group),
-            "events": [rejection.event for rejection in group[:MOST_EVENTS] if rejection.event],
-        }
-        yield msgspec.json.encode(letter | _described(origin.payload))
+class DeadLetters:
+    def __init__(self, universe: str, trace: Callable[[int], Origin]) -> None:
+        self._universe, self._trace = universe, trace
+        self._logged_at: dict[str, float] = {}
+        self._unlogged: Counter[str] = Counter()
+
+    def write(self, rejections: Iterable[Rejection]) -> Iterator[bytes]:
+        """One for each record and cause, so that a bad array cannot make far more output than input."""
+        alike: dict[tuple[int, str], list[Rejection]] = {}
+        for rejection in rejections:
+            alike.setdefault((rejection.origin, rejection.cause), []).append(rejection)
+        for (number, cause), group in alike.items():
+            origin = self._trace(number)
+            facts = {
+                "universe": self._universe,
+                "cause": cause,
+                "reason": group[0].reason[:_MOST_REASON],
+                "topic": origin.topic,
+                "partition": origin.partition,
+                "offset": origin.offset,
+                "count": len(group),
+            }
+            self._log(cause, len(group), facts)
+            events = [rejection.event for rejection in group[:MOST_EVENTS] if rejection.event]
+            yield msgspec.json.encode({"version": 1, **facts, "events": events, **_described(origin.payload)})
+
+    def _log(self, cause: str, count: int, facts: dict[str, Any]) -> None:
+        """The first of each cause, and then one a minute with the count since the last."""
+        self._unlogged[cause] += count
+        if time.monotonic() >= self._logged_at.get(cause, -math.inf) + _LOG_SECONDS:
+            self._logged_at[cause] = time.monotonic()
+            log.warning("input was rejected", extra=facts | {"count": self._unlogged.pop(cause)})
 
 
 def _described(payload: bytes | None) -> dict[str, Any]:

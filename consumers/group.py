@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import msgspec
 from kafka.coordinator.assignors.abstract import AbstractPartitionAssignor
 from kafka.protocol.consumer.metadata import ConsumerProtocolAssignment, ConsumerProtocolSubscription
+from kafka.structs import MemberState
 
 from consumers.client import Admin, Cluster, KafkaFailure, attempt, new_consumer
 from consumers.placement import Candidate, choose_owner
@@ -20,7 +21,8 @@ from consumers.topics import Names
 from tvvar_stream._errors import InputError
 
 _OWNER, _STANDBY = b"owner", b"standby"
-_POLL_MS = 1000  # the client never finishes joining within short polls
+_POLL_MS = 250
+_JOINING_POLL_MS = 1000  # the client starts again if a join ends between two polls
 
 log = logging.getLogger(__name__)
 
@@ -72,7 +74,7 @@ class Membership:
     def leave(self) -> None:
         """Hand the universe on now. Closing the consumer would keep its place until the session expired."""
         self._leaving.set()
-        self._thread.join(2 * _POLL_MS / 1000)
+        self._thread.join(2 * _JOINING_POLL_MS / 1000)
         with suppress(KafkaFailure, InputError), closing(Admin(self._cluster)) as admin:
             admin.remove_member(self._names.group, self._assignor.candidate.worker)
 
@@ -106,8 +108,9 @@ class Membership:
                 self._rejoining.clear()
                 self._consumer, stable_at = consumer, time.monotonic()
                 while not (self._leaving.is_set() or self._rejoining.is_set()):
-                    consumer.poll(timeout_ms=_POLL_MS)
-                    if consumer.group_metadata().state == "<stable>":
+                    stable = consumer.group_metadata().state == MemberState.STABLE
+                    consumer.poll(timeout_ms=_POLL_MS if stable else _JOINING_POLL_MS)
+                    if stable:
                         stable_at = time.monotonic()
                     elif time.monotonic() > stable_at + patience:
                         raise TimeoutError(f"it has not settled in {patience:g} s")

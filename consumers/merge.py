@@ -11,6 +11,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from consumers.client import Partition
 from consumers.lane import Lane
@@ -27,11 +28,26 @@ class _Survey(NamedTuple):
     lead: float | None
 
 
+class Overlap(Struct):
+    """The input that a warm start has learned already. This is stored in snapshots."""
+
+    until: int  # the checkpoint's watermark
+    skipped: int = 0
+
+    def skip(self, keys: Ints) -> int:
+        """How many first events to pass over. Input that only begins at the watermark is taken to be new."""
+        count = 0
+        if self.skipped or (len(keys) and keys[0] < self.until):
+            count = int(np.searchsorted(keys, self.until, "right"))
+        self.skipped += count
+        return count
+
+
 class Merge:
-    def __init__(self, idle_timeout: float) -> None:
+    def __init__(self, idle_timeout: float, overlap: Overlap | None = None) -> None:
         self.lanes: dict[Partition, Lane] = {}
         self.held_back = False  # the last take stopped at its limit, with more ready to go
-        self._idle_timeout = idle_timeout
+        self._idle_timeout, self._overlap = idle_timeout, overlap
         self._surveys: deque[_Survey] = deque()  # those since the one below
         self._old: _Survey | None = None  # the last that is a whole timeout older than the newest
         self._newest = NEVER
@@ -62,14 +78,16 @@ class Merge:
         if sum(len(part) > 0 for part in parts) > 1:
             order = np.argsort(keys, kind="stable")  # a row's cells share a key, so they stay together
             events, keys = events[order], keys[order]
+        if self._overlap and (learned := self._overlap.skip(keys)):
+            events, keys = events[learned:], keys[learned:]
         events, refused = _without_impossible(events, keys, now)
         return events, [rejection for each in (*faults, refused) for rejection in each]
 
     def _frontier(self) -> int:
-        active = [lane for place, lane in self.lanes.items() if not self._is_idle(place, lane)]
-        frontier = min((lane.frontier for lane in active), default=LATEST)
+        active = {place: lane for place, lane in self.lanes.items() if not self._is_idle(place, lane)}
+        frontier = min((lane.frontier for lane in active.values()), default=LATEST)
         if self._old and len(active) < len(self.lanes) and not self._keeps_pace(self._old):
-            for place, lane in self.lanes.items():
+            for place, lane in active.items():
                 if (recent := lane.key_from(self._old.ends.get(place, 0))) is not None:
                     frontier = min(frontier, recent - 1)
         return frontier

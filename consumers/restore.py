@@ -1,13 +1,16 @@
 """Where a universe carries on from: its snapshot, or at its very first start a checkpoint or nothing."""
 
+import logging
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import msgspec
 
 from consumers import snapshots
 from consumers.client import Admin, Cluster, Partition, Topic
 from consumers.lane import Position
+from consumers.merge import Overlap
 from consumers.settings import Job
 from consumers.topics import Names
 from tvvar_stream import _container, _stored
@@ -15,71 +18,98 @@ from tvvar_stream._errors import CheckpointError
 from tvvar_stream._types import State
 from tvvar_stream.config import Universe
 from tvvar_stream.stream.engine import Engine
+from tvvar_stream.stream.times import format_time
+
+log = logging.getLogger(__name__)
 
 
-@dataclass
-class Progress:
-    """All that a snapshot holds."""
+class Progress(msgspec.Struct):
+    """The service's own part of a snapshot."""
 
+    commits: int = 0
+    positions: list[Position] = msgspec.field(default_factory=list)
+    rejected: dict[str, int] = msgspec.field(default_factory=dict)  # by cause, before the engine
+    overlap: Overlap | None = None
+
+    @property
+    def stamp(self) -> str:
+        """Committed beside the group's offsets, as a witness that this snapshot has existed."""
+        return f"tvvar commit {self.commits}"
+
+
+class Snapshot(NamedTuple):
     engine: Engine
-    positions: list[Position] = field(default_factory=list)
-    rejected: dict[str, int] = field(default_factory=dict)  # by cause, before reaching the engine
+    progress: Progress
 
     def pack(self) -> bytes:
-        ours = {"positions": msgspec.to_builtins(self.positions), "rejected": self.rejected}
+        ours = msgspec.to_builtins(self.progress)
         return _container.pack({"kind": "engine", "engine": self.engine.to_state(), "kafka": ours})
 
 
-def progress_from(document: State, universe: Universe, source: str) -> Progress:
+def restore(cluster: Cluster, admin: Admin, universe: Universe) -> Snapshot | None:
+    """The last commit, or None if there has never been one. The caller must have fenced all other writers."""
+    names = Names(universe.name)
+    source = snapshots.describe(names)
+    # The witnesses are heard first, so that they cannot speak of anything later than the snapshot.
+    written, commits = _written_outputs(admin, names), _stamped_commits(admin, names)
+    try:
+        document = snapshots.read_snapshot(cluster, admin, names)
+    except CheckpointError as error:
+        raise _lost(str(error), names) from None
+    if document is None:
+        if written:  # the first transaction holds a snapshot and no output
+            raise _lost(f"{source} is missing, although {written[0]} has been written to", names)
+        if commits:
+            raise _lost(f"{source} is missing, although the group {names.group} has committed offsets", names)
+        return None
+    snapshot = _opened(document, universe, source)
+    if (saved := snapshot.progress.commits) < commits:
+        raise _lost(f"{source} is out of date: it is from commit {saved} of {commits}", names)
+    return snapshot
+
+
+def _written_outputs(admin: Admin, names: Names) -> list[str]:
+    topics = admin.topics(names.outputs)
+    ends = admin.ends(Partition(name, number) for name in topics for number in range(topics[name].partitions))
+    return sorted(place.topic for place, end in ends.items() if end)
+
+
+def _stamped_commits(admin: Admin, names: Names) -> int:
+    stamps = (re.fullmatch(r"tvvar commit (\d+)", note) for note in admin.offset_notes(names.group))
+    return max((int(stamp[1]) for stamp in stamps if stamp), default=0)
+
+
+def _lost(cause: str, names: Names) -> CheckpointError:
+    return CheckpointError(
+        f"{cause}. To start again, from nothing or from a warm_start, choose a new name, or delete the "
+        f"topics {', '.join(names.topics)} and the group {names.group}"
+    )
+
+
+def first_start(job: Job, topics: Mapping[str, Topic]) -> Snapshot:
+    if (path := job.source.warm_start) is None:
+        return Snapshot(Engine(job.universe), Progress())
+    try:
+        document = _container.read(path)
+    except OSError as error:
+        raise CheckpointError(f"cannot read the warm start {path}: {error.strerror}") from None
+    engine, progress = _opened(document, job.universe, f"checkpoint {path}")
+    # An export says how far it had read, which still holds if this universe reads the very same topics.
+    identities = {topic.identity for topic in topics.values()}
+    if engine.watermark is None or any(position.topic_id in identities for position in progress.positions):
+        return Snapshot(engine, progress)
+    message = (
+        f"warm start: input from before {format_time(engine.watermark)} is passed over as already learned"
+    )
+    log.info(message, extra={"universe": job.universe.name})
+    return Snapshot(engine, Progress(overlap=Overlap(engine.watermark)))
+
+
+def _opened(document: State, universe: Universe, source: str) -> Snapshot:
     if document.get("kind") != "engine":
         raise CheckpointError(
             f"{source} holds a model alone, without bars or holdings: make one with tvvar replay --checkpoint"
         )
     with _stored.reading(source):
-        engine, ours = document["engine"], document.get("kafka", {"positions": [], "rejected": {}})
-        positions, rejected = msgspec.convert(ours["positions"], list[Position]), dict(ours["rejected"])
-    return Progress(Engine.from_state(engine, universe, source), positions, rejected)
-
-
-def restore(cluster: Cluster, admin: Admin, job: Job) -> Progress | None:
-    """The last commit, or None if there has never been one. The caller must have fenced all other writers."""
-    names = Names(job.universe.name)
-    try:
-        snapshot = snapshots.read_snapshot(cluster, admin, names)
-        if snapshot is None:
-            _check_never_served(admin, names)
-            return None
-    except CheckpointError as error:
-        raise CheckpointError(
-            f"{error}. To start again, from nothing or from a warm_start, choose a new name, or delete the "
-            f"topics {', '.join(names.topics)} and the group {names.group}"
-        ) from None
-    return progress_from(snapshot, job.universe, snapshots.describe(names))
-
-
-def _check_never_served(admin: Admin, names: Names) -> None:
-    """The first transaction holds a snapshot and no output, so any output at all means that one existed."""
-    topics = admin.topics(names.outputs)
-    ends = admin.ends(Partition(name, number) for name in topics for number in range(topics[name].partitions))
-    if written := sorted(place.topic for place, end in ends.items() if end):
-        evidence = f"{written[0]} has been written to"
-    elif admin.group_offsets(names.group):
-        evidence = f"the group {names.group} has committed offsets"
-    else:
-        return
-    raise CheckpointError(f"{snapshots.describe(names)} is missing, although {evidence}")
-
-
-def first_start(job: Job, topics: Mapping[str, Topic]) -> Progress:
-    if (path := job.source.warm_start) is None:
-        return Progress(Engine(job.universe))
-    try:
-        document = _container.read(path)
-    except OSError as error:
-        raise CheckpointError(f"cannot read the warm start {path}: {error.strerror}") from None
-    progress = progress_from(document, job.universe, f"checkpoint {path}")
-    # An export says how far it had read, which still holds if this universe reads the very same topics.
-    identities = {topic.identity for topic in topics.values()}
-    if not any(position.topic_id in identities for position in progress.positions):
-        progress.positions = []
-    return progress
+        engine, progress = document["engine"], msgspec.convert(document.get("kafka", {}), Progress)
+    return Snapshot(Engine.from_state(engine, universe, source), progress)

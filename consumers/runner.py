@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing
 
 from consumers.client import Admin, Cluster, KafkaFailure, Reader, Topic
 from consumers.group import Membership
-from consumers.monitoring import Monitor
+from consumers.monitoring import Monitor, Status
 from consumers.placement import Candidate
 from consumers.rehearsal import rehearse
 from consumers.restore import first_start, restore
@@ -35,6 +35,7 @@ class Runner(threading.Thread):
         self._cluster = Cluster(settings.kafka, settings.service.timeout_seconds)
         self._names = Names(job.universe.name)
         self._membership: Membership | None = None
+        self._status: Status | None = None
         self._log = {"universe": self.name}
 
     @property
@@ -46,11 +47,19 @@ class Runner(threading.Thread):
             rehearse(self._job.universe)
             self._keep_serving()
         except Exception as error:
-            self._monitor.set_status(self.name, "failed")
+            self._set_status("failed")
             self.failure = error
         finally:
             if self._membership:
                 self._membership.leave()
+
+    def _set_status(self, status: Status | None) -> None:
+        """None for a standby."""
+        self._status = status
+        if status:
+            self._monitor.set_status(self.name, status)
+        else:
+            self._monitor.release(self.name)
 
     def _stopping(self) -> bool:
         self.pulse = time.monotonic()
@@ -65,7 +74,7 @@ class Runner(threading.Thread):
                 with ExitStack() as clients:
                     self._serve(self._await_ownership(), clients)
             except KafkaFailure as error:
-                self._monitor.set_status(self.name, "recovering")
+                self._set_status("recovering")
                 log.warning("going back to the last commit", extra=self._log | {"cause": str(error)})
                 lasted = time.monotonic() - began > 2 * self._cluster.timeout
                 pause = _RETRY_SECONDS[0] if lasted else min(2 * pause, _RETRY_SECONDS[1])
@@ -84,7 +93,7 @@ class Runner(threading.Thread):
                 break
             if joined and not standing_by:
                 standing_by = True
-                self._monitor.release(self.name)
+                self._set_status(None)
                 log.info("standing by", extra=self._log)
             time.sleep(_STANDBY_SECONDS)
         return self._membership
@@ -94,31 +103,29 @@ class Runner(threading.Thread):
         if self._stopping():
             return
         cluster, names = self._cluster, self._names
-        self._monitor.set_status(self.name, "restoring")
+        if self._status != "recovering":
+            self._set_status("restoring")
         admin = clients.enter_context(closing(Admin(cluster)))
-        message_bytes = prepare_topics(admin, names, self._service.replication_factor)
+        limits = prepare_topics(admin, names, self._service.replication_factor)
         if (topics := self._await_input(admin, membership)) is None:
             return
-        writer = clients.enter_context(closing(Writer(cluster, names.group, message_bytes)))
+        writer = clients.enter_context(closing(Writer(cluster, names.group, limits)))
         while not membership.confirm(admin):
             if self._stopping() or not membership.grant():
                 return
             time.sleep(4 * _STANDBY_SECONDS)
         began = time.monotonic()
-        writer.take_over(names.topics)
-        restored = restore(cluster, admin, self._job)
-        progress = restored or first_start(self._job, topics)
-        source = Source(self._job, admin, clients.enter_context(closing(Reader(cluster))), progress.positions)
-        interval = self._service.commit_seconds
-        session = Session(
-            progress, source, writer, self._monitor, commit_interval=interval, message_bytes=message_bytes
-        )
+        writer.take_over()
+        restored = restore(cluster, admin, self._job.universe)
+        snapshot = restored or first_start(self._job, topics)
+        source = Source(self._job, admin, clients.enter_context(closing(Reader(cluster))), snapshot.progress)
+        session = Session(snapshot, source, writer, self._monitor, self._service.commit_seconds)
         if not restored:
             if (grant := membership.grant()) is None:
                 return
             session.commit(grant)
-        self._monitor.set_status(self.name, "running")
-        facts = {"seq": progress.engine.summary()["bars"], "seconds": round(time.monotonic() - began, 3)}
+        self._set_status("running")
+        facts = {"seq": snapshot.engine.summary()["bars"], "seconds": round(time.monotonic() - began, 3)}
         log.info("restored" if restored else "started", extra=self._log | facts)
         session.run(membership.grant, self._stopping)
 

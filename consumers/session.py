@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 from consumers import snapshots
 from consumers.client import Partition
-from consumers.dead_letters import dead_letters
+from consumers.dead_letters import DeadLetters
 from consumers.group import Grant
 from consumers.monitoring import Monitor
-from consumers.restore import Progress
+from consumers.restore import Snapshot
 from consumers.source import Source
 from consumers.topics import Names
 from consumers.writer import Writer
@@ -22,7 +22,7 @@ _BARS_PER_STEP = (4, 2048)
 _OUTPUT_BYTES = 8 << 20  # which are committed without waiting
 _BACKLOG_REST = 12  # times the length of the last commit
 _LONGEST_REST = 10.0
-_QUIET_REST = 5.0  # where only the positions have moved
+_QUIET_INTERVAL = 5.0  # where only the positions have moved
 
 
 @dataclass
@@ -35,20 +35,13 @@ class _Outbox:
 
 class Session:
     def __init__(
-        self,
-        progress: Progress,
-        source: Source,
-        writer: Writer,
-        monitor: Monitor,
-        *,
-        commit_interval: float,
-        message_bytes: int,
+        self, snapshot: Snapshot, source: Source, writer: Writer, monitor: Monitor, commit_interval: float
     ) -> None:
-        self._progress, self._engine = progress, progress.engine
+        self._engine, self._progress = snapshot
         self._source, self._writer, self._monitor = source, writer, monitor
-        self._commit_interval, self._message_bytes = commit_interval, message_bytes
+        self._commit_interval = commit_interval
         self._names = Names(self._engine.universe.name)
-        self._outbox = _Outbox()
+        self._outbox, self._dead_letters = _Outbox(), DeadLetters(self._names.universe, source.trace)
         self._most_bars = _BARS_PER_STEP[0]
         self._offsets: dict[Partition, int] = source.offsets  # as committed
         self._committed_at, self._commit_seconds = time.monotonic(), 0.0
@@ -68,15 +61,16 @@ class Session:
         started, names, writer = time.monotonic(), self._names, self._writer
         key = names.universe.encode()
         self._progress.positions, offsets = self._source.positions, self._source.offsets
-        snapshot = self._progress.pack()
+        self._progress.commits += 1
+        snapshot = Snapshot(self._engine, self._progress).pack()
 
         writer.begin()
         writer.send(names.forecasts, key, self._outbox.forecasts)
         writer.send(names.weights, key, self._outbox.weights)
         writer.send(names.dead_letters, key, self._outbox.dead_letters)
-        for chunk in snapshots.chunks(snapshot, names, self._message_bytes):
+        for chunk in snapshots.chunks(snapshot, names, writer.limits[names.state.topic]):
             writer.send_to(names.state, *chunk)
-        writer.send_offsets(offsets, grant)
+        writer.send_offsets(offsets, self._progress.stamp, grant)
         writer.commit()
 
         records = sum(offset - self._offsets.get(place, offset) for place, offset in offsets.items())
@@ -108,7 +102,7 @@ class Session:
             outbox.weights += output.weights
             outbox.size += sum(map(len, output.forecasts)) + sum(map(len, output.weights))
             rejections += output.rejections
-        for letter in dead_letters(self._names.universe, rejections, self._source.trace):
+        for letter in self._dead_letters.write(rejections):
             outbox.dead_letters.append(letter)
             outbox.size += len(letter)
 
@@ -128,12 +122,12 @@ class Session:
         if self._outbox.size > _OUTPUT_BYTES:
             return 0.0
         if not self._has_moved:
-            return _QUIET_REST
-        rest = self._commit_seconds * (
-            _BACKLOG_REST if self._source.is_behind or not self._outbox.size else 1
-        )
-        rest = max(self._commit_interval, min(rest, _LONGEST_REST), 0.0 if self._outbox.size else _QUIET_REST)
-        return self._committed_at + rest - time.monotonic()
+            return _QUIET_INTERVAL
+        awaited = self._outbox.size > 0
+        rest = self._commit_seconds * (1 if awaited and not self._source.is_behind else _BACKLOG_REST)
+        interval = max(self._commit_interval, 0.0 if awaited else _QUIET_INTERVAL)
+        pause = max(min(rest, _LONGEST_REST), interval - self._commit_seconds)
+        return self._committed_at + pause - time.monotonic()
 
     def _report(self) -> None:
         summary = self._engine.summary()

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import groupby
 
 from consumers.client import Admin, KafkaFailure, Partition, Reader, Records, Topic
@@ -10,6 +10,7 @@ from consumers.connection import CONVERTED_HEADER
 from consumers.dead_letters import Origin
 from consumers.lane import Lane, Position
 from consumers.merge import Merge
+from consumers.restore import Progress
 from consumers.settings import Job, SourceSettings
 from tvvar_stream._errors import InputError
 from tvvar_stream.stream.events import Events, Rejection, split_origin
@@ -42,13 +43,13 @@ def _exists(place: Partition, topics: Mapping[str, Topic]) -> bool:
 
 
 class Source:
-    def __init__(self, job: Job, admin: Admin, reader: Reader, saved: Sequence[Position]) -> None:
+    def __init__(self, job: Job, admin: Admin, reader: Reader, progress: Progress) -> None:
         self._universe, self._settings = job
         self._admin, self._reader = admin, reader
         self._decoder = Decoder(job.universe.input)
-        self._saved = {position.place: position for position in saved}
-        self._known_topics = {position.topic for position in saved}
-        self._merge = Merge(job.source.idle_seconds)
+        self._saved = {position.place: position for position in progress.positions}
+        self._known_topics = {position.topic for position in progress.positions}
+        self._merge = Merge(job.source.idle_seconds, progress.overlap)
         self._lanes = self._merge.lanes
         self._numbered: list[Partition] = []
         self._next_survey = 0.0

@@ -54,15 +54,17 @@ class Names(NamedTuple):
         return f"tvvar.{self.universe}"
 
 
-def prepare_topics(admin: Admin, names: Names, replicas: int | None) -> int:
-    """Create what is missing and check the rest. Returns the size of message that all of them accept."""
-    existing = admin.topics(names.topics)
-    for topic in names.topics:
-        if topic not in existing:
-            admin.create_topic(topic, replicas, _OUTPUT_CONFIGS if topic in names.outputs else _STATE_CONFIGS)
+def prepare_topics(admin: Admin, names: Names, replicas: int | None) -> dict[str, int]:
+    """Create what is missing and check the rest. Returns the largest message that each topic accepts."""
+    for topic in sorted(set(names.topics) - set(admin.topics(names.topics))):
+        replicas = replicas or min(3, admin.count_brokers())
+        durable = {"min.insync.replicas": "2"} if replicas >= 3 else {}
+        admin.create_topic(
+            topic, replicas, durable | (_OUTPUT_CONFIGS if topic in names.outputs else _STATE_CONFIGS)
+        )
     configs = admin.topic_configs(names.topics)
     _check_state(names.state.topic, configs[names.state.topic])
-    return min(int(each.get("max.message.bytes", _USUAL_MESSAGE_BYTES)) for each in configs.values())
+    return {name: int(each.get("max.message.bytes", _USUAL_MESSAGE_BYTES)) for name, each in configs.items()}
 
 
 def _check_state(topic: str, configs: dict[str, str]) -> None:

@@ -25,15 +25,15 @@ log = logging.getLogger(__name__)
 def serve(settings: Settings) -> int:
     """Run until SIGTERM or SIGINT, and return the exit status. Raises InputError if no universe can run."""
     service, names = settings.service, tuple(sorted(job.universe.name for job in settings.jobs))
-    check_connection(settings.kafka)
     monitor, stop = Monitor(service.metrics_host, service.metrics_port), threading.Event()
     with ExitStack() as stack:
-        monitor.start()
-        stack.callback(monitor.stop)
         signals: list[int] = []  # a handler that took the event's lock could deadlock
         for number in (signal.SIGTERM, signal.SIGINT):
             previous = signal.signal(number, lambda received, _: signals.append(received))
             stack.callback(signal.signal, number, previous)
+        check_connection(settings.kafka)
+        monitor.start()
+        stack.callback(monitor.stop)
         worker = stack.enter_context(worker_identity(f"{settings.kafka.bootstrap} {names}"))
         log.info("starting", extra={"worker": worker, "universes": list(names)})
         runners = [Runner(settings, job, Candidate(worker, names), monitor, stop) for job in settings.jobs]

@@ -23,7 +23,9 @@ _LARGEST_RECORD = 1 << 26  # so that the topic's own limit is the one that count
 class Writer:
     """Sends one transaction after another. After any error, close it: that is the only way to abort."""
 
-    def __init__(self, cluster: Cluster, transactional_id: str, message_bytes: int) -> None:
+    def __init__(self, cluster: Cluster, transactional_id: str, limits: Mapping[str, int]) -> None:
+        """``limits`` has each topic that will be written, and the largest message that it accepts."""
+        self.limits = limits
         self._timeout = cluster.timeout
         self._sent: list[tuple[str, Any]] = []
         milliseconds = int(cluster.timeout * 1000)
@@ -35,7 +37,7 @@ class Writer:
             delivery_timeout_ms=milliseconds,
             max_block_ms=milliseconds,
             compression_type=cluster.settings.compression_type,
-            batch_size=min(_LARGEST_BATCH, message_bytes // 2),
+            batch_size=min(_LARGEST_BATCH, min(limits.values()) // 2),
             max_request_size=_LARGEST_RECORD,
             retry_backoff_ms=10,  # the pause while the last transaction is still being settled
             allow_auto_create_topics=False,
@@ -51,10 +53,10 @@ class Writer:
         with suppress(Exception):
             self._client.close(timeout=0)
 
-    def take_over(self, topics: Iterable[str]) -> None:
+    def take_over(self) -> None:
         """Fence every earlier writer, and settle the transaction that the last one left open."""
         with attempt("take over the transactional id"):
-            for topic in topics:
+            for topic in self.limits:
                 self._client.partitions_for(topic)
             self._client.init_transactions()
 
@@ -77,12 +79,12 @@ class Writer:
             with attempt(f"write to {topic}"):
                 raise self._manager.last_error or error from None
 
-    def send_offsets(self, offsets: Mapping[Partition, int], grant: Grant) -> None:
+    def send_offsets(self, offsets: Mapping[Partition, int], note: str, grant: Grant) -> None:
         """The broker refuses them, and so the transaction, unless the grant's generation is still current."""
         if grant.generation < 0:
             raise KafkaFailure("cannot commit from outside the group: the broker would not check ownership")
         self._check_sends(time.monotonic() + self._timeout)
-        saved = {TopicPartition(*each): OffsetAndMetadata(offset) for each, offset in offsets.items()}
+        saved = {TopicPartition(*each): OffsetAndMetadata(offset, note) for each, offset in offsets.items()}
         with attempt("commit the offsets"):
             self._wait(self._manager.send_offsets_to_transaction(saved, ConsumerGroupMetadata(*grant)))
 

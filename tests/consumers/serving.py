@@ -1,0 +1,82 @@
+"""Serving from a thread of the test's own process, which saves starting one where none has to be killed."""
+
+import json
+import threading
+import uuid
+from contextlib import contextmanager
+
+import pytest
+
+from benchmarks.faults.rig import PATIENCE, Rig, wait_until
+from consumers.monitoring import Monitor
+from consumers.placement import Candidate
+from consumers.runner import Runner
+from consumers.settings import load_settings
+from tvvar_stream._errors import InputError
+
+
+@pytest.fixture(name="rig")
+def rig_fixture(bootstrap, tmp_path):
+    with Rig(bootstrap, tmp_path) as rig:
+        yield rig
+
+
+class Served:
+    def __init__(self, rig):
+        settings = load_settings(rig.config, {}, {}, {})
+        (job,) = settings.jobs
+        self.name, self.monitor, self.stop = job.universe.name, Monitor(), threading.Event()
+        self.runner = Runner(
+            settings, job, Candidate(uuid.uuid4().hex, (self.name,)), self.monitor, self.stop
+        )
+        self.runner.start()
+
+    def await_running(self):
+        def running():
+            assert self.runner.failure is None
+            return self.monitor.health()["universes"].get(self.name) == "running"
+
+        wait_until(running, "the universe to run")
+
+    def metric(self, name, **labels):
+        return self.monitor.registry.get_sample_value(name, {"universe": self.name, **labels})
+
+    def close(self):
+        self.stop.set()
+        self.runner.join(PATIENCE)
+        assert not self.runner.is_alive()
+
+
+@contextmanager
+def serving(rig):
+    served = Served(rig)
+    try:
+        served.await_running()
+        yield served
+    finally:
+        served.close()
+    assert served.runner.failure is None
+
+
+def refusal(rig):
+    """The message with which the universe stops."""
+    served = Served(rig)
+    try:
+        failure = wait_until(lambda: served.runner.failure, "the universe to stop")
+    finally:
+        served.close()
+    assert isinstance(failure, InputError), repr(failure)
+    assert served.monitor.health()["universes"] == {served.name: "failed"}
+    return str(failure)
+
+
+def serve_all(rig):
+    """Serve what has been fed, and stop."""
+    with serving(rig):
+        rig.await_output()
+
+
+def dead_letters(rig, count=0):
+    topic = f"{rig.name}.dead-letters"
+    wait_until(lambda: len(rig.seen(topic)[0]) >= count, f"{count} dead letters")
+    return [json.loads(value) for value in rig.values(topic)]
