@@ -210,7 +210,7 @@ class TVVAR(OnlineVAR):
         )
 
     def _systems(self) -> Sequence[System]:
-        return [tvvar_state.system(self._state)]
+        return [tvvar_state.system(self._buffer)]
 
 
 def _checked_delta(delta: Any) -> float | tuple[float, ...]:

@@ -9,8 +9,9 @@ from tvvar_stream._types import Floats
 from tvvar_stream.models.factors import diagonal, expand
 from tvvar_stream.models.student import t_cdf_pdf, t_log_score, t_quantile
 from tvvar_stream.models.trace import Trace
+from tvvar_stream.models.tvvar_guards import discounted
 from tvvar_stream.models.tvvar_layout import Filter, decay, split_in_kernel
-from tvvar_stream.models.tvvar_step import inflation, step
+from tvvar_stream.models.tvvar_step import discount_factor, inflation, step
 
 
 @kernel
@@ -18,6 +19,18 @@ def forecast_terms(buffer: Floats, x: Floats) -> tuple[float, float]:
     """Q and k. The scale matrix is QS / (kν)."""
     state = split_in_kernel(buffer)
     return inflation(state, x), decay(state.head[0].beta, len(state.series))
+
+
+@kernel
+def next_uncertainty(buffer: Floats, variances: Floats, factor: Floats, noise: Floats) -> None:
+    """Write R's D, turn a copy of P's G into R's, and write S / (kν)."""
+    state = split_in_kernel(buffer)
+    head = state.head[0]
+    if head.unequal_discounts:
+        discount_factor(state.regressors, factor, variances)
+    for j in range(len(variances)):
+        variances[j] = discounted(state.regressors[j])
+    expand(state.noise_factor, 1.0 / (decay(head.beta, len(noise)) * head.dof), noise)
 
 
 @kernel(inline=True)

@@ -71,18 +71,13 @@ def imputed_lag(series: Any, expected: float, previous: float) -> float:
 
 
 @kernel
-def is_idle(regressor: Any) -> bool:
-    return bool(max(regressor.unchanged_rows, regressor.redundant_rows) >= IDLE_ROWS)
-
-
-@kernel
 def discounted(regressor: Any) -> float:
     """D_j / δ, except that an idle regressor stops forgetting when one typical move's worth is left.
 
     The variance is never lowered: that would vouch for a coefficient that no data has confirmed.
     """
     variance: float = regressor.variance / regressor.discount
-    most = 1.0 if is_idle(regressor) else 1e30
+    most = 1.0 if max(regressor.unchanged_rows, regressor.redundant_rows) >= IDLE_ROWS else 1e30
     if variance * regressor.typical_square > most:
         variance = max(regressor.variance, most / regressor.typical_square)
     return variance

@@ -6,14 +6,13 @@ import numpy as np
 
 from tvvar_stream._types import Floats, State
 from tvvar_stream.models.distributions import StudentT
-from tvvar_stream.models.factors import expand
 from tvvar_stream.models.inputs import Names
 from tvvar_stream.models.learner import copy_into
 from tvvar_stream.models.systems import System
-from tvvar_stream.models.tvvar_forecast import forecast_terms
-from tvvar_stream.models.tvvar_guards import PRIOR_ROWS, SMALLEST_MOVE, discounted
-from tvvar_stream.models.tvvar_layout import Filter, allocate, decay, prior_weight, split
-from tvvar_stream.models.tvvar_step import discount_factor, refresh_mean
+from tvvar_stream.models.tvvar_forecast import forecast_terms, next_uncertainty
+from tvvar_stream.models.tvvar_guards import PRIOR_ROWS, SMALLEST_MOVE
+from tvvar_stream.models.tvvar_layout import Filter, allocate, prior_weight, split
+from tvvar_stream.models.tvvar_step import refresh_mean
 
 Matrix: TypeAlias = tuple[tuple[float, ...], ...]
 
@@ -179,17 +178,16 @@ def _root(variances: Floats, factor: Floats) -> Floats:
     return np.sqrt(variances)[:, None] * (factor + np.eye(len(factor)))
 
 
-def system(state: Filter) -> System:
+def system(buffer: Floats) -> System:
+    state = split(buffer)
     head, width = state.head[0], len(state.series)
-    factor = state.regressor_factor.copy()
-    variances = np.array([discounted(regressor) for regressor in state.regressors])
+    variances, factor = np.empty(len(state.regressors)), state.regressor_factor.copy()
+    noise = np.empty((width, width))
+    next_uncertainty(buffer, variances, factor, noise)
     if head["unequal_discounts"]:
-        discount_factor(state.regressors, factor)
         drift = _definite_drift(state, variances, factor)
     else:
         drift = _root(variances - state.regressors["variance"], factor)
-    noise = np.empty((width, width))
-    expand(state.noise_factor, 1 / (decay(head["beta"], width) * head["dof"]), noise)
     lags = state.regressors["value"][1 : 1 + int(head["order"]) * width].reshape(-1, width).copy()
     return System(1.0, state.coefficients.copy(), _root(variances, factor), drift, noise, head["dof"], lags)
 

@@ -27,14 +27,17 @@ def _residual(factor: Floats, values: Floats, j: int) -> float:
 
 
 @kernel
-def discount_factor(regressors: Any, factor: Floats) -> None:
-    """Turn P's G into R's, which differs only under unequal discount factors."""
+def discount_factor(regressors: Any, factor: Floats, roots: Floats) -> None:
+    """Turn P's G into R's, which differs only under unequal discount factors. ``roots`` is scratch space.
+
+    A regressor that has stopped forgetting must count as δ = 1 here too, or G would grow without bound.
+    """
     for j in range(len(regressors)):
+        variance = regressors[j].variance
+        root = math.sqrt(variance / guards.discounted(regressors[j]) if variance else regressors[j].discount)
+        roots[j] = 1.0 / root
         for i in range(j):
-            ratio = math.sqrt(regressors[j].discount / regressors[i].discount)
-            # No data would pull an idle regressor's column back, so it may not grow.
-            if ratio < 1.0 or i == 0 or not (guards.is_idle(regressors[i]) or regressors[i].variance == 0.0):
-                factor[j, i] *= ratio
+            factor[j, i] *= root * roots[i]
 
 
 @kernel
@@ -44,7 +47,7 @@ def inflation(state: Filter, x: Floats) -> float:
     q = len(regressors)
     if state.head[0].unequal_discounts:
         factor = factor.copy()
-        discount_factor(regressors, factor)
+        discount_factor(regressors, factor, values)
     total = 1.0
     for j in range(q):
         values[j] = regressors[j].value if j < q - len(x) else x[j - q + len(x)]
@@ -111,7 +114,7 @@ def _update(state: Filter, error: Floats, missing: int) -> None:
         # This share makes up for the decay, so a missing series' own variance neither shrinks nor grows.
         _impute(noise, error, missing, k - 1.0 if head.beta < 1.0 else 1.0 / (head.dof - 2.0))
     if head.unequal_discounts:
-        discount_factor(state.regressors, state.regressor_factor)
+        discount_factor(state.regressors, state.regressor_factor, spare)
     inverse = 1.0 / _update_uncertainty(state.regressors, state.regressor_factor, spare, gain)
     _update_coefficients(state, gain, error, inverse)
     for j in range(p):

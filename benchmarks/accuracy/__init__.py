@@ -1,0 +1,1 @@
+"""Forecast accuracy on real data, beside what a quant would otherwise use."""

@@ -1,0 +1,100 @@
+"""The data sets of the benchmark, each as a table of returns in fractions."""
+
+import io
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.common import data_folder
+
+MAJORS = ["USD", "JPY", "GBP", "CHF", "AUD", "CAD", "SEK", "NOK"]
+EMERGING = ["BRL", "CNY", "IDR", "INR", "MXN", "MYR", "PHP", "RON", "THB", "TRY"]
+
+
+class DataSet(NamedTuple):
+    name: str
+    load: Callable[[], pd.DataFrame]
+    intraday: bool = False
+    mostly_zeros: bool = False
+    """A density says little about returns that are mostly exactly zero."""
+    has_signal: bool = False
+    rival_log_score: float = -np.inf
+    """What a separate implementation of EWMA-t or DCC-t scored, where that beats the ones here."""
+
+    def returns(self) -> np.ndarray:
+        return np.ascontiguousarray(self.load().to_numpy(dtype=float))
+
+
+def table(name: str) -> pd.DataFrame:
+    return pd.read_csv(data_folder() / "series" / f"{name}.csv", index_col=0)
+
+
+def _log_returns(prices: pd.DataFrame) -> pd.DataFrame:
+    """A blank price is the previous one."""
+    return np.log(prices.ffill().dropna()).diff().iloc[1:]
+
+
+def _prices(name: str) -> pd.DataFrame:
+    return _log_returns(table(name))
+
+
+def _percent(name: str) -> pd.DataFrame:
+    return table(name) / 100
+
+
+def _bars(name: str, bar: str) -> pd.DataFrame:
+    ticks = pd.read_csv(data_folder() / "ticks" / f"{name}.csv", parse_dates=["time"])
+    if "price" not in ticks:
+        ticks["price"] = (ticks["bid"] + ticks["ask"]) / 2
+    return _log_returns(ticks.groupby([ticks["time"].dt.floor(bar), "symbol"])["price"].last().unstack())
+
+
+def _emerging_currencies() -> pd.DataFrame:
+    rates = pd.read_csv(data_folder() / "downloads/eurofxref-hist.zip", index_col=0)
+    return _log_returns(rates[EMERGING].sort_index())
+
+
+def _industries() -> pd.DataFrame:
+    """The file's first table, monthly and value-weighted, from the month in which all 49 exist."""
+    text = (data_folder() / "downloads/french_49ind_full.csv").read_text()
+    first = text.split("Average Value Weighted Returns -- Monthly")[1].split("Average Equal")[0]
+    return pd.read_csv(io.StringIO(first), index_col=0).replace(-99.99, np.nan).dropna() / 100
+
+
+DEVELOPMENT = (
+    DataSet("ibm_sp500", lambda: _percent("ibm_sp500"), rival_log_score=3.366),
+    DataSet("fx6", lambda: _prices("fx6_h10_1980_1998")),
+    DataSet("ecb8", lambda: _prices("ecb_eur_rates")[MAJORS]),
+    DataSet("ecb17", lambda: _prices("ecb_eur_rates")),
+    DataSet("sp20", lambda: _prices("skfolio_sp20"), rival_log_score=57.315),
+    DataSet("factor_etfs", lambda: _prices("skfolio_factor_etfs")),
+    DataSet("sp10", lambda: _percent("river_sp10_returns"), rival_log_score=32.188),
+    DataSet("msci", lambda: _prices("olps_msci"), has_signal=True, rival_log_score=76.398),
+    DataSet("nyse", lambda: _prices("olps_nyse_o")),
+    DataSet("crypto_5m", lambda: _prices("bars_5m_crypto10"), intraday=True, has_signal=True),
+    DataSet("crypto_1m", lambda: _prices("bars_1m_crypto7").iloc[:12_000], intraday=True),
+    DataSet("french10", lambda: _percent("french_10ind_daily").iloc[-6_000:], rival_log_score=35.83),
+    DataSet(
+        "stocks_1s", lambda: _prices("bars_1s_us_4stocks").iloc[:12_000], intraday=True, mostly_zeros=True
+    ),
+)
+"""The defaults of AutoTVVAR were chosen on these."""
+
+HELD_OUT = (
+    DataSet("fx8", lambda: _prices("fx8_spliced_1995_1997aug")),
+    DataSet("ecb_emerging", _emerging_currencies),
+    DataSet("french10_early", lambda: _percent("french_10ind_daily").iloc[:12_000]),
+    DataSet("french49", _industries),
+    DataSet("crypto_1m_late", lambda: _prices("bars_1m_crypto7").iloc[-12_000:], intraday=True),
+    DataSet("trades_15s", lambda: _bars("ticks_hf_3stocks", "15s"), intraday=True),
+    DataSet("quotes_2s", lambda: _bars("quotes_oanda_3", "2s"), intraday=True),
+    DataSet(
+        "stocks_1s_late",
+        lambda: _prices("bars_1s_us_4stocks").iloc[-12_000:],
+        intraday=True,
+        mostly_zeros=True,
+    ),
+)
+"""No default was chosen on these."""
