@@ -17,7 +17,7 @@ def plain_score(past, row, decay, dof):
     if len(past):
         weights = decay ** np.arange(len(past))[::-1]
         cov = (past.T * weights) @ past / weights.sum()
-        shrinkage = size**2 / (size**2 + min(len(past), 2 / (1 - decay)) ** 2)
+        shrinkage = size**3 / (size**3 + min(len(past), 2 / (1 - decay)) ** 3)
         cov = (1 - shrinkage) * cov + shrinkage * np.diag(cov.diagonal())
     else:
         cov = np.eye(size)

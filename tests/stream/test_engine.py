@@ -1,4 +1,5 @@
 import json
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -88,7 +89,7 @@ def test_batches_and_restarts_cannot_be_seen(model, cuts):
     whole, engine = Engine(settings), Engine(settings)
     expected, found = run(whole, TICKS), ([], [], [])
     edges = [0, *sorted(cuts), len(TICKS)]
-    for start, stop in zip(edges, edges[1:], strict=False):
+    for start, stop in pairwise(edges):
         for total, part in zip(found, run(engine, TICKS[start:stop]), strict=True):
             total += part
         engine = restarted(engine)

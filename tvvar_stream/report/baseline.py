@@ -125,7 +125,7 @@ def _score(
     for a in range(size):
         i, root = present[a], work[a]
         rows = min(counts[i], remembered)
-        work[-2, a] *= math.sqrt(1 - max(size**2 / (size**2 + rows**2), _LEAST_SHRINKAGE))
+        work[-2, a] *= math.sqrt(1 - max(1 / (1 + (rows / size) ** 3), _LEAST_SHRINKAGE))
         for b in range(a):
             root[b] = (sums[i, present[b]] * work[-2, a] * work[-2, b] - _dot(root, work[b], b)) / work[b, b]
         root[a] = math.sqrt(1 - _dot(root, root, a))

@@ -24,7 +24,7 @@ def portfolio_charts(recorder: Recorder, race: Race, timed: bool) -> Iterator[Ch
 
 
 def _equity(race: Race, logs: Floats, times: list[object]) -> Chart:
-    """A rule that its costs ruin must not flatten the two that the verdict compares, so they set the frame."""
+    """The two rules that the verdict compares set the frame, lest one ruined by costs flatten them."""
     compared = logs[:, [RULES.index(race.settings.rule), RULES.index("equal-weight")]]
     slack = max(float(np.ptp(compared)), 1e-6) / 2
     low, high = max(logs.min(), compared.min() - slack), min(logs.max(), compared.max() + slack)
