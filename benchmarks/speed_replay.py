@@ -22,16 +22,18 @@ market = rng.normal(0, 1e-5, count).cumsum()
 time = 1_709_303_400_000_000 + rng.exponential(1e6 / {TICKS_PER_BAR}, count).cumsum().astype(np.int64)
 frame = pl.DataFrame({{"time": time, "symbol": symbol, "own": rng.normal(0, 4e-5, count), "market": market}})
 frame.select(
-    pl.col("time").cast(pl.Datetime("us")),
+    pl.col("time") // 1000 if sys.argv[3] == "epoch" else pl.col("time").cast(pl.Datetime("us")),
     pl.format("S{{}}", "symbol").alias("symbol"),
     (100 * (pl.col("own").cum_sum().over("symbol") + pl.col("market")).exp()).round(4).alias("price"),
 ).write_csv(sys.argv[1])
 """
+# The quickest of several ways tried: a lazy scan that is told the format of the times.
 POLARS = """
 import sys, polars as pl
-ticks = pl.read_csv(sys.argv[1], try_parse_dates=True)
-last = ticks.group_by(pl.col("time").dt.truncate("1s"), "symbol").agg(pl.col("price").last())
-last.pivot("symbol", index="time", values="price").sort("time").select(
+time = pl.col("time")
+time = pl.from_epoch(time, "ms") if sys.argv[2] == "epoch" else time.str.to_datetime("%Y-%m-%dT%H:%M:%S%.f")
+last = pl.scan_csv(sys.argv[1]).group_by(time.dt.truncate("1s"), "symbol").agg(pl.col("price").last())
+last.collect().pivot("symbol", index="time", values="price").sort("time").select(
     pl.exclude("time").forward_fill().pct_change()
 )
 """
@@ -71,33 +73,41 @@ def report(found: dict[str, tuple[float, float]], peer: str) -> None:
     print_table(["Job", "Seconds", "Over the first", "Peak MB"], rows)
 
 
+def against_polars(folder: Path, times: str) -> None:
+    whole, tenth = folder / "whole.csv", folder / "tenth.csv"
+    for path, count in ((whole, TICKS), (tenth, TICKS // 10)):
+        measure(sys.executable, "-c", WRITE, path, count, times)
+    replay = [command("tvvar"), "replay", "--bar", "1s"]
+    jobs: dict[str, list[object]] = {
+        "polars: read and bar": [sys.executable, "-c", POLARS, whole, times],
+        "tvvar replay": [*replay, whole],
+        "tvvar replay --out": [*replay, whole, "--out", folder / "whole"],
+        "the same, on a tenth of the ticks": [*replay, tenth, "--out", folder / "tenth"],
+    }
+    print(f"Replay of {TICKS:,} ticks in {SYMBOLS} symbols, about {TICKS_PER_BAR} to a bar, {times} times\n")
+    report(medians(jobs, RUNS), "polars: read and bar")
+
+
+def against_single_ticks(folder: Path) -> None:
+    """Needs what ``against_polars`` left in the folder."""
+    arguments = ["replay", folder / "tenth.csv", "--bar", "1s", "--out", folder / "single"]
+    measure(sys.executable, "-c", TICK_BY_TICK, *arguments)
+    files = ["forecasts.jsonl", "weights.jsonl", "summary.json"]
+    if filecmp.cmpfiles(folder / "tenth", folder / "single", files, shallow=False)[0] != files:
+        sys.exit("Pushing one tick at a time gave other bytes.")
+    print(f"Pushing {TICKS // 10:,} ticks one at a time gave the same bytes.\n")
+
+
 def main() -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    python, tvvar = sys.executable, command("tvvar")
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        whole, tenth = folder / "whole.csv", folder / "tenth.csv"
-        for path, count in ((whole, TICKS), (tenth, TICKS // 10)):
-            measure(python, "-c", WRITE, path, count)
-        bars = ["--bar", "1s"]
-        jobs: dict[str, list[object]] = {
-            "polars: read and bar": [python, "-c", POLARS, whole],
-            "tvvar replay": [tvvar, "replay", whole, *bars],
-            "tvvar replay --out": [tvvar, "replay", whole, *bars, "--out", folder / "whole"],
-            "the same, on a tenth of the ticks": [tvvar, "replay", tenth, *bars, "--out", folder / "tenth"],
-        }
-        print(f"Replay of {TICKS:,} ticks in {SYMBOLS} symbols, about {TICKS_PER_BAR} to a bar\n")
-        report(medians(jobs, RUNS), "polars: read and bar")
+        for times in ("RFC 3339", "epoch"):
+            against_polars(Path(name), times)
+        against_single_ticks(Path(name))
 
-        measure(python, "-c", TICK_BY_TICK, "replay", tenth, *bars, "--out", folder / "single")
-        files = ["forecasts.jsonl", "weights.jsonl", "summary.json"]
-        if filecmp.cmpfiles(folder / "tenth", folder / "single", files, shallow=False)[0] != files:
-            sys.exit("Pushing one tick at a time gave other bytes.")
-        print(f"Pushing {TICKS // 10:,} ticks one at a time gave the same bytes.\n")
-
-    jobs = {
-        "import numpy, typer": [python, "-c", "import numpy, typer"],
-        "tvvar --help": [tvvar, "--help"],
+    jobs: dict[str, list[object]] = {
+        "import numpy, typer": [sys.executable, "-c", "import numpy, typer"],
+        "tvvar --help": [command("tvvar"), "--help"],
         "tvvar-kafka --help": [command("tvvar-kafka"), "--help"],
     }
     report(medians(jobs, 4 * RUNS), "import numpy, typer")

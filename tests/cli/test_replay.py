@@ -11,6 +11,7 @@ from tests.cli.helpers import tvvar
 from tests.shared_data import real_data
 from tests.stream.helpers import eventful_ticks
 from tvvar_stream import TVVAR, AutoTVVAR, checkpoint
+from tvvar_stream.datasets import ECB_RATES
 from tvvar_stream.replay import run
 from tvvar_stream.stream.times import format_time
 
@@ -54,6 +55,7 @@ def test_the_demo_runs_the_whole_job_and_credits_its_data(tmp_path):
     assert "European Central Bank" in result.err
     assert "7,141 observations of 8 series" in result.out
     assert sorted(os.listdir(tmp_path)) == sorted([*RESULTS, "report.html"])
+    assert str(ECB_RATES.parent) not in (tmp_path / "report.html").read_text()
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["log_score"] > 33
     assert 0.94 < summary["coverage"] < 0.965

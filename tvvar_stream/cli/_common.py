@@ -1,5 +1,7 @@
 """What both commands share: running with one-message errors, and writing users' text safely."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -26,6 +28,9 @@ def run(app: typer.Typer) -> None:
     # The matrices are small, and one thread makes the results the same on any number of cores.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # The libraries hold many objects and the work makes few cycles, so frequent sweeps only cost time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     log = logging.getLogger("tvvar_stream")
     log.addHandler(logging.StreamHandler())
     log.setLevel(logging.INFO)

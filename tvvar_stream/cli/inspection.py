@@ -26,7 +26,7 @@ def inspect_checkpoint(path: Path, *, as_json: bool) -> None:
             }
         else:
             model = _stored.model_from(document["model"])
-            facts |= {"model": " ".join(repr(model).split()), "symbols": list(map(str, model._names))}
+            facts |= {"model": " ".join(repr(model).split()), "symbols": list(map(str, model.names))}
     if as_json:
         print(json.dumps(facts, indent=2))
         return

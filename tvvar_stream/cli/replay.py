@@ -55,7 +55,7 @@ def replay_files(
                 summary,
                 replay.engine.model,
                 title=", ".join(Path(name).name for name in files),
-                notes=[*credit, *dataset.notes],
+                notes=[*credit, *(_without_folders(line, files) for line in dataset.notes)],
                 timed=dataset.timed,
             )
     if as_json:
@@ -64,6 +64,13 @@ def replay_files(
         print_summary(summary)
     if out:
         note(f"Wrote the forecasts, weights and summary to {out}. Open {out / 'report.html'} in a browser.")
+
+
+def _without_folders(line: str, files: Sequence[str]) -> str:
+    """A report gets passed around, and need not say where its author keeps things."""
+    for name in files:
+        line = line.replace(name, Path(name).name)
+    return line
 
 
 def _resumed(entry: UniverseEntry, saved: State, *, complete: bool) -> Universe:

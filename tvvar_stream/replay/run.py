@@ -78,7 +78,7 @@ class Replay:
     def _push(
         self, events: Events, on_rejection: Callable[[Rejection], None], *, final: bool = False
     ) -> None:
-        for output in self.engine.push(events, final=final):
+        for output in self.engine.push(events, final=final, records=self.files is not None):
             for rejection in output.rejections:
                 on_rejection(rejection)
             if output.block:

@@ -57,15 +57,20 @@ class Engine:
     def max_jump(self) -> int:
         return self._bars.max_jump
 
-    def push(self, events: Events, *, final: bool = False) -> Iterator[Output]:
-        """Take the events; ``final`` then closes whatever is open. Exhaust this before ``to_state``."""
+    def push(self, events: Events, *, final: bool = False, records: bool = True) -> Iterator[Output]:
+        """Take the events; ``final`` then closes whatever is open. Exhaust this before ``to_state``.
+
+        A caller that has no use for the ``records`` can save the time that encoding them takes.
+        """
         for runs, rejections in self._bars.push(events, final=final):
             if rejections:
                 yield Output([], [], rejections, None)
             for run in runs:
-                yield from self._learn(run)
+                for block in self._learn(run):
+                    forecasts, weights = encode_records(block, self.universe) if records else ([], [])
+                    yield Output(forecasts, weights, [], block)
 
-    def _learn(self, run: Closed) -> Iterator[Output]:
+    def _learn(self, run: Closed) -> Iterator[Block]:
         self._span = [self._span[0] if self._span else int(run.time[0]), int(run.time[-1])]
         if not run.symbols:
             self._seq += len(run.time)
@@ -85,7 +90,7 @@ class Engine:
             self._scores.rearrange(self._symbols, symbols)
             self._symbols = symbols
 
-    def _step(self, bars: Closed) -> Output:
+    def _step(self, bars: Closed) -> Block:
         """Judge the last forecast, learn, forecast again and decide, for each bar."""
         settings = self.universe.output
         trace = self.model._trace(bars.symbols, bars.observed, settings.level)
@@ -126,7 +131,7 @@ class Engine:
         self._scores.add(block)
         self._seen, self._forecast = seen[-1].copy(), made[:, -1].copy()
         self._observations, self._live = int(observations[-1]), bool(live[-1])
-        return Output(*encode_records(block, made[1], self.universe), [], block)
+        return block
 
     def _statuses(self) -> Codes:
         """What each condition of a symbol means for trading it."""

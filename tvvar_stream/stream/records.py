@@ -45,7 +45,7 @@ class _Weights(_Record):
 _encode = msgspec.json.Encoder().encode
 
 
-def encode_records(block: Block, std: Floats, universe: Universe) -> tuple[list[bytes], list[bytes]]:
+def encode_records(block: Block, universe: Universe) -> tuple[list[bytes], list[bytes]]:
     """A block's forecast records and its weights records."""
     trace, ledger, symbols = block.trace, block.ledger, block.symbols
     times = [format_time(moment) for moment in block.time.tolist()]
@@ -55,15 +55,12 @@ def encode_records(block: Block, std: Floats, universe: Universe) -> tuple[list[
         return [repeat(VERSION), repeat(universe.name), seqs, [times[row] for row in rows]]
 
     ready = np.flatnonzero(trace.ready)
-    columns = [trace.mean, std, trace.lower, trace.upper]
+    cov = trace.cov[ready]
+    std = np.sqrt(cov.diagonal(axis1=1, axis2=2))
+    columns = [trace.mean[ready], std, trace.lower[ready], trace.upper[ready]]
     if len(symbols) <= _WIDEST_WITH_COV if universe.output.cov is None else universe.output.cov:
-        columns.append(trace.cov)
-    fields = [
-        *heads(ready.tolist()),
-        repeat(1),
-        repeat(symbols),
-        *(_listed(column[ready]) for column in columns),
-    ]
+        columns.append(cov)
+    fields = [*heads(ready.tolist()), repeat(1), repeat(symbols), *map(_listed, columns)]
     forecasts = list(map(_encode, map(_Forecast, *fields)))  # type: ignore[call-overload]
     if ledger is None:
         return forecasts, []
