@@ -35,3 +35,8 @@ def tvvar(*arguments):
     ):
         main()
     return Result(ended.value.code or 0, out.getvalue(), err.getvalue())
+
+
+def write_lines(path, messages):
+    path.write_text("".join(json.dumps(message) + "\n" for message in messages))
+    return path

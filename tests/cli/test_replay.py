@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from tests.cli.helpers import tvvar
+from tests.cli.helpers import tvvar, write_lines
 from tests.shared_data import real_data
 from tests.stream.helpers import eventful_ticks
 from tvvar_stream import TVVAR, AutoTVVAR, checkpoint
@@ -17,11 +17,6 @@ from tvvar_stream.stream.times import format_time
 
 TICKS = eventful_ticks(seed=5)
 RESULTS = ("forecasts.jsonl", "weights.jsonl", "summary.json")
-
-
-def write_lines(path, messages):
-    path.write_text("".join(json.dumps(message) + "\n" for message in messages))
-    return path
 
 
 def write_prices(path, days=120, names=("A", "B", "C")):
@@ -75,6 +70,21 @@ def test_a_tick_table_and_its_messages_give_the_same_records(tmp_path):
     replay_ticks(tmp_path / "t.csv", tmp_path / "a")
     replay_ticks(write_lines(tmp_path / "t.jsonl", ticks), tmp_path / "b")
     assert results(tmp_path / "a") == results(tmp_path / "b")
+
+
+def test_a_vendors_recorded_trades_give_the_same_records(tmp_path, unbroken):
+    trades = [
+        {"ev": "T", "sym": m["symbol"], "p": m["price"], "t": m["time"]} if "price" in m else m for m in TICKS
+    ]
+    replay_ticks(write_lines(tmp_path / "polygon.jsonl", trades), tmp_path, "--preset", "polygon")
+    assert results(tmp_path) == results(unbroken)
+
+
+def test_rows_that_repeat_their_times_are_ticks_once_a_bar_is_given(tmp_path):
+    rows = [f"{1_700_000_000 + row // 3},{100 + row % 7}\n" for row in range(300)]
+    (tmp_path / "x.csv").write_text("time,X\n" + "".join(rows))
+    assert "--bar" in tvvar("replay", tmp_path / "x.csv").err
+    assert tvvar("replay", tmp_path / "x.csv", "--bar", "2s", "--json").json["events"] == 300
 
 
 def test_rejected_ticks_are_listed_with_their_lines(unbroken):

@@ -1,0 +1,102 @@
+"""Lists all that programs may rely on, one fact a line: ``python -m tests.promises.surface`` records it."""
+
+import importlib
+import inspect
+import typing
+from pathlib import Path
+
+import msgspec
+import typer.main
+
+from consumers import cli as kafka_cli
+from consumers.connection import KafkaSettings
+from consumers.settings import ServiceSettings, SourceSettings
+from consumers.topics import Names
+from tvvar_stream import TVVAR, config
+from tvvar_stream.cli import commands
+from tvvar_stream.stream import records
+
+RECORDED = Path(__file__).with_name("surface.txt")
+MODULES = ("tvvar_stream", "tvvar_stream.checkpoint", "tvvar_stream.evaluation", "tvvar_stream.portfolio")
+
+
+def surface():
+    lines = [*python(), *flags("tvvar", commands.app), *flags("tvvar-kafka", kafka_cli.app)]
+    tables = {
+        "": config.Universe,
+        "kafka.": KafkaSettings,
+        "service.": ServiceSettings,
+        "source.": SourceSettings,
+    }
+    for prefix, table in tables.items():
+        lines += keys(prefix, table)
+    lines += [f"topic {topic}" for topic in Names("NAME").topics]
+    for name, record in {"forecasts": records._Forecast, "weights": records._Weights}.items():
+        lines += [f"field {name}.{field}" for field in record.__struct_fields__]
+    return sorted(set(lines))
+
+
+def python():
+    for module in map(importlib.import_module, MODULES):
+        for name in module.__all__:
+            if not inspect.ismodule(thing := getattr(module, name)):
+                yield from described(f"{module.__name__}.{name}", thing)
+    model = TVVAR()
+    for step in range(30):
+        model.learn_one({}, {"A": step % 3, "B": step % 5})
+    for method in ("predict_one", "predict_dist_one", "coefficients", "impulse_responses", "connectedness"):
+        result = getattr(model, method)(*[{}] * method.startswith("predict"))
+        yield from members(f"result of {method}", type(result))
+
+
+def described(name, thing):
+    yield f"python {name}"
+    if not (inspect.isclass(thing) and issubclass(thing, Exception)):
+        yield from parameters(name, thing)
+    if inspect.isclass(thing):
+        yield from members(name, thing)
+
+
+def members(name, kind):
+    """Those that we define. What river's base classes add is river's to promise."""
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("tvvar_stream")]
+    names = {member for base in ours for member in (*vars(base), *inspect.get_annotations(base))}
+    for member in sorted(member for member in names if not member.startswith("_")):
+        yield f"python {name}.{member}"
+        if inspect.isfunction(function := getattr(kind, member, None)):
+            yield from parameters(f"{name}.{member}", function)
+
+
+def parameters(name, function):
+    given = [each for each in inspect.signature(function).parameters.values() if each.name != "self"]
+    for position, parameter in enumerate(given, start=1):
+        place = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else f"argument {position}"
+        yield f"python {name}: {place} {parameter.name}{' (required)' * (parameter.default is parameter.empty)}"
+
+
+def flags(program, app):
+    for name, command in typer.main.get_command(app).commands.items():
+        for parameter in command.params:
+            for spelling in (*parameter.opts, *parameter.secondary_opts):
+                yield f"flag {program} {name} {spelling}"
+            if parameter.envvar:
+                yield f"variable {program} {name} {parameter.envvar}"
+
+
+def keys(prefix, table):
+    for field in msgspec.structs.fields(table):
+        if inspect.isclass(field.type) and issubclass(field.type, msgspec.Struct):
+            yield from keys(f"{prefix}{field.encode_name}.", field.type)
+        else:
+            yield f"key {prefix}{field.encode_name}"
+            yield from (f"key {prefix}{field.encode_name} = {choice}" for choice in choices(field.type))
+
+
+def choices(annotation):
+    if typing.get_origin(annotation) is typing.Literal:
+        return typing.get_args(annotation)
+    return [choice for part in typing.get_args(annotation) for choice in choices(part)]
+
+
+if __name__ == "__main__":
+    RECORDED.write_text("\n".join(surface()) + "\n")
