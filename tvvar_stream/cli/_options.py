@@ -34,6 +34,10 @@ Timezone = Annotated[
     str | None,
     Option("--timezone", envvar="TVVAR_TIMEZONE", metavar="ZONE", help="For times without a zone; else UTC."),
 ]
+Preset = Annotated[
+    Literal["binance", "coinbase", "polygon", "alpaca"] | None,
+    Option("--preset", envvar="TVVAR_PRESET", help="Read this vendor's trade messages."),
+]
 Symbols = Annotated[
     str | None, Option("--symbols", envvar="TVVAR_SYMBOLS", metavar="A,B", help="Use only these symbols.")
 ]
@@ -53,6 +57,7 @@ def overrides(
     kind: str | None = None,
     percent: bool | None = None,
     timezone: str | None = None,
+    preset: str | None = None,
     symbols: str | None = None,
     model: str | None = None,
 ) -> dict[str, Any]:
@@ -61,6 +66,6 @@ def overrides(
         "name": name,
         "bar": bar,
         "symbols": None if symbols is None else [symbol.strip() for symbol in symbols.split(",")],
-        "input": {"kind": kind, "percent": percent, "timezone": timezone},
+        "input": {"kind": kind, "percent": percent, "timezone": timezone, "preset": preset},
         "model": {"type": model},
     }

@@ -60,6 +60,7 @@ def replay(
     percent: flag.Percent = None,
     symbols: flag.Symbols = None,
     timezone: flag.Timezone = None,
+    preset: flag.Preset = None,
     model: flag.Model = None,
     name: flag.Name = None,
     config_file: flag.ConfigFile = None,
@@ -76,7 +77,14 @@ def replay(
     from tvvar_stream.cli.replay import replay_files
 
     overrides = flag.overrides(
-        name=name, bar=bar, kind=kind, percent=percent, timezone=timezone, symbols=symbols, model=model
+        name=name,
+        bar=bar,
+        kind=kind,
+        percent=percent,
+        timezone=timezone,
+        preset=preset,
+        symbols=symbols,
+        model=model,
     )
     replay_files(
         files,

@@ -34,7 +34,8 @@ def opened(
     files: Sequence[str], universe: config.Universe, flags: FileFlags
 ) -> Iterator[tuple[Dataset, config.Universe]]:
     """The data, and the universe completed by what the data showed. Says what that was."""
-    with read(files, ReadOptions(input=universe.input, symbols=universe.symbols, flags=flags)) as dataset:
+    options = ReadOptions(input=universe.input, symbols=universe.symbols, bar=universe.bar, flags=flags)
+    with read(files, options) as dataset:
         for line in dataset.notes:
             note(line)
         universe = replace(

@@ -214,7 +214,7 @@ def _columns(events: Events) -> tuple[Ints, Codes, Ints, Floats, Ints]:
     """In the one layout that the loop is compiled for."""
 
     def plain(column: Any, kind: type) -> Any:
-        return np.require(column, kind, "CAW")
+        return np.require(column, kind, ("C", "A", "W"))
 
     return (
         plain(events.time, np.int64),

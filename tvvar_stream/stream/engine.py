@@ -107,9 +107,10 @@ class Engine:
         prior = np.concatenate([self._forecast[:, None], made[:, :-1]], axis=1)
         scored = np.concatenate([[self._live], live[:-1]]) & ~np.isnan(trace.log_score)
 
-        ledger = self._book and self._book.run(
-            bars.symbols, bars.time, bars.moves, status, live, trace.mean, trace.cov, trace.dof
-        )
+        ledger = None
+        if self._book:
+            forecasts = trace.mean, trace.cov, trace.dof
+            ledger = self._book.run(bars.symbols, bars.time, bars.moves, status, live, *forecasts)
         first, self._seq = self._seq + 1, self._seq + len(bars.time)
         block = Block(
             symbols=bars.symbols,
