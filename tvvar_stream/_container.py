@@ -1,10 +1,4 @@
-"""The checkpoint format: a versioned, checksummed container of JSON and raw arrays.
-
-    magic (8 bytes) | format (u32) | JSON length (u64) | data length (u64) | JSON | data | SHA-256 of it all
-
-Integers and arrays are little-endian. In the JSON, ``{"$array": [type, shape, offset]}`` stands for an array
-in the data, and ``{"$float": "nan"}`` for a number that JSON cannot hold. Reading runs no code.
-"""
+"""The checkpoint container: versioned, checksummed JSON and raw arrays. See docs/architecture.md."""
 
 import hashlib
 import json

@@ -71,7 +71,8 @@ def parameters(name, function):
     given = [each for each in inspect.signature(function).parameters.values() if each.name != "self"]
     for position, parameter in enumerate(given, start=1):
         place = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else f"argument {position}"
-        yield f"python {name}: {place} {parameter.name}{' (required)' * (parameter.default is parameter.empty)}"
+        need = " (required)" if parameter.default is parameter.empty else ""
+        yield f"python {name}: {place} {parameter.name}{need}"
 
 
 def flags(program, app):

@@ -46,7 +46,7 @@ def _print_portfolio(figures: dict[str, Any]) -> None:
     annual = figures["annual_turnover"] is not None
     prefix, period = ("annual_", "a year") if annual else ("", "a bar")
     formats = {
-        "total_return": ".2%",
+        "total_return": ",.2%",
         "annual_return" if annual else "mean_return": ".2%" if annual else ".3g",
         f"{prefix}volatility": ".2%" if annual else ".3g",
         f"{prefix}sharpe": ".2f" if annual else ".3f",
@@ -58,9 +58,9 @@ def _print_portfolio(figures: dict[str, Any]) -> None:
         for side, label in (("gross", "before costs"), ("net", "after costs"))
     ]
     _table([header, *rows])
-    risk = figures["risk"]
+    risk, turnover = figures["risk"], _shown(figures[f"{prefix}turnover"], ",.1%" if annual else ".3%")
     _paragraph(
-        f"Turnover was {_shown(figures[f'{prefix}turnover'], '.1%')} {period}, at a cost of "
+        f"Turnover was {turnover} {period}, at a cost of "
         f"{figures['cost'] * 1e4:g} basis points. The {risk['level'] * 100:g}% value at risk was breached "
         f"{risk['value_at_risk_breaches']:,} times, against {risk['expected_breaches']:,.1f} expected."
     )
