@@ -1,5 +1,7 @@
 """Reading files into plain values, and the synthetic tables that the tests save in many ways."""
 
+import io
+import zipfile
 from dataclasses import dataclass, fields
 from datetime import UTC, datetime, timedelta
 
@@ -97,3 +99,11 @@ def daily(header, *rows):
     return "".join(
         [f"{header}\n", *(f"{day:%Y-%m-%d},{row}\n" for day, row in zip(DAYS, rows, strict=False))]
     )
+
+
+def zipped(**members):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.files.reading import as_text, daily, ns
+from tests.files.reading import DAYS, as_text, daily, ns
 from tvvar_stream.files.dates import parse_dates
 from tvvar_stream.files.numbers import NumberStyle
 
@@ -27,6 +27,9 @@ def timed(header, *times):
         ("date", "05JAN2024", "2024-01-05"),
         ("date", "5. März 2024", "2024-03-05"),
         ("date", "5 févr. 2024", "2024-02-05"),
+        ("date", "5 de marzo de 2024", "2024-03-05"),
+        ("date", "25.3.2024 16.05.30", "2024-03-25T16:05:30"),
+        ("time", "2024-01-02T09:30:00+01:00[Europe/Paris]", "2024-01-02T08:30"),
         ("date", "2024年3月5日", "2024-03-05"),
         ("date", "1/13/99 12:05 AM", "1999-01-13T00:05"),
         ("date", "2024-03", "2024-03-01"),
@@ -114,6 +117,9 @@ def test_two_digit_years(load, pattern):
         (("1.7093E+12", "1.7093E+12"), "a spreadsheet has rounded the times"),
         ((*range(1709303400000, 1709303400020), 1709303401), "line 22, column 1 (time): '1709303401' is not"),
         ((34200.017, 34200.189), "name the column date for spreadsheet dates, seconds for"),
+        (("1871.09", "1871.1", "1871.11"), "cannot tell what time '1871.09' is"),
+        (("2024-01-02 09:30:00 CST",), "line 2, column 1 (time): '2024-01-02 09:30:00 CST' is not a date"),
+        ([f"{day:%m/%d/%Y}" if day.day < 13 else f"{day:%d/%m/%Y}" for day in DAYS], "month change places"),
         (("week one", "week two"), "'week one' is not a date"),
     ],
 )
@@ -127,7 +133,8 @@ def test_the_timezone_applies_only_to_times_without_one(load, refusal):
     expected = ["2024-01-02T14:30", "2024-07-01T13:30", "2024-07-02T09:30"]
     assert load(content, timezone=zone).times == list(map(ns, expected))
     assert load(timed("time", 1709303400), timezone=zone).times == [1709303400 * 10**9]
-    assert "falls in a clock change" in refusal(timed("time", "2024-11-03 01:30"), timezone=zone)
+    assert "comes twice in America/New_York" in refusal(timed("time", "2024-11-03 01:30"), timezone=zone)
+    assert "the clocks skip it" in refusal(timed("time", "2024-03-10 02:30"), timezone=zone)
 
 
 @pytest.mark.parametrize(
@@ -160,11 +167,14 @@ def test_what_is_not_a_number(cell):
     assert np.isnan(values[1])
 
 
-@pytest.mark.parametrize("marker", ["", " ", "N/A", "na", ".", "null", "NaN", "-", "#N/A", "-99.99", "-999"])
+@pytest.mark.parametrize(
+    "marker",
+    ["", " ", "N/A", "na", ".", "null", "NaN", "-", "#N/A", "#N/A Invalid Security", ":", "-99.99", "-999"],
+)
 def test_a_missing_marker_gives_no_event(load, marker):
     result = load(daily("date,A,B", "1.5,2.5", f"{marker},2.6", "1.7,2.7"))
     assert (result.series("A"), result.series("B")) == ([1.5, 1.7], [2.5, 2.6, 2.7])
-    assert "no value in 1 cell" in result.notes
+    assert "1 value missing" in result.notes
 
 
 def test_decimals_or_thousands_is_never_guessed(load, refusal):

@@ -1,7 +1,9 @@
 """Bad input is refused with its place and cause, before any event is handed out."""
 
 import contextlib
+import errno
 import gzip
+import shutil
 import tempfile
 
 import pytest
@@ -76,6 +78,10 @@ def test_a_file_cut_short(load, refusal):
         ("<html><body>Too many requests</body></html>\n", "has no rows of numbers"),
         (b"\x7fELF\x02\x01\0\0\0\0" + bytes(range(256)), "is not text, Parquet or a workbook"),
         (daily("date,A,A", "1.5,2.5"), "column 2 (A) and column 3 (A) have one name"),
+        (daily("date,Close,Close.1", "1.5,2.5"), "column 2 (Close) and column 3 (Close.1) have one name"),
+        (daily("date,A Close,A Open,A Close", "1.5,2.5,3.5"), "and column 4 (A Close) have one name"),
+        (daily("date,symbol,price", ",1.5", ",2.5"), "line 2, column 2 (symbol): the symbol is missing"),
+        (daily("date,symbol,price", "\x1b[32mA,1.5"), "holds a control character"),
         (daily("date,A,,B", "1.5,2.5,3.5"), "column 3 has no name"),
         (daily("date,A", "NA", "NA"), "every number in it is missing"),
         (daily("date,Volume", 900, 800), "has volumes but no prices"),
@@ -123,6 +129,14 @@ def test_paths_that_cannot_be_read(tmp_path):
         read_all(tmp_path)
     with pytest.raises(InputError, match="given twice"):
         read_all("-", "-")
+
+
+def test_a_full_disk_names_the_folder(refusal, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(shutil, "copyfileobj", full)
+    assert "TMPDIR names another folder" in refusal(gzip.compress(b"date,A"))
 
 
 def test_no_temporary_file_is_left(save, tmp_path, monkeypatch):

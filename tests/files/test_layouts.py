@@ -1,6 +1,7 @@
 """Which columns are the time, the symbols and the numbers."""
 
 import json
+from itertools import pairwise
 
 import pytest
 
@@ -17,7 +18,6 @@ from tests.files.reading import (
     tick_rows,
     wide_rows,
 )
-from tvvar_stream._errors import InputError
 from tvvar_stream.config import FieldNames
 from tvvar_stream.stream.events import HEARTBEAT, IN_ROW, NO_SYMBOL, PRICE, RETURN, ROW_END
 
@@ -44,6 +44,11 @@ def test_rows_are_cells_followed_by_a_row_end(load):
         ("date,Price (USD),size", "1.4,3", 1.4),
         ("date,bid_price,bid_size,ask_price,ask_size", "1.25,3,1.75,4", 1.5),
         ("date,VALUE", "1.4", 1.4),
+        ("Datum,Zuletzt,Eröffn.,Hoch,Tief,Vol.,+/- %", "1.4,1.1,1.2,1.3,7.3K,0.5%", 1.4),
+        ("日付,始値,高値,安値,終値,出来高,調整後終値", "1.1,1.2,1.3,1.4,900,1.5", 1.5),
+        ("date,1. open,2. high,3. low,4. close,5. volume", "1.1,1.2,1.3,1.4,900", 1.4),
+        ("t,v,vw,o,c,h,l,n", "900,1.5,1.1,1.4,1.2,1.3,7", 1.4),
+        ("time,bid,ask,last", "1.25,1.75,0.0", 1.5),
     ],
 )
 def test_a_single_asset_gives_its_best_price_and_is_named_after_the_file(load, header, row, value):
@@ -73,6 +78,54 @@ def test_a_header_of_two_levels(load, pairs, top, merged):
     assert load(as_text(header + several_fields(pairs))).cells == WIDE_CELLS
 
 
+def test_symbols_above_two_rows_of_fields(load):
+    header = [
+        ["Start Date", "1/2/2024"],
+        [],
+        ["", *SYMBOLS],
+        ["", *["Last Price"] * 3],
+        ["Dates", *["PX_LAST"] * 3],
+    ]
+    assert load(as_text(header + wide_rows()[1:])).cells == WIDE_CELLS
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        [["Date", "ALFA", "", "Date", "BETA"]],
+        [["ALFA", "", "", "BETA", ""], ["Date", "PX_LAST", "", "Date", "PX_LAST"]],
+        [["", "ALFA", "", "", "BETA"], ["Date", "Close", "", "Date", "Close"]],
+    ],
+)
+def test_blocks_side_by_side_keep_their_own_dates(load, header):
+    rows = wide_rows()[1:]
+    first = [row[:2] for row in rows[5:]] + [["", ""]] * 5
+    body = [[*left, "", row[0], row[2]] for left, row in zip(first, rows, strict=True)]
+    assert sorted(load(as_text(header + body)).cells) == sorted(WIDE_CELLS[15::3] + WIDE_CELLS[1::3])
+
+
+def test_bars_in_an_unknown_language_are_not_four_assets(load, refusal):
+    closes = [row[1] for row in PRICES]
+    bars = [f"{a},{max(a, b) + 1},{min(a, b) - 1},{b}" for a, b in pairwise(closes)]
+    content = daily("Päivä,Avaus,Ylin,Alin,Päätös", *bars)
+    assert "move like the open, high, low and close of one asset" in refusal(content)
+    assert load(content, columns="date,-,-,-,close").values == closes[1:]
+    assert len(load(content, columns="date,A,B,C,D").symbols) == 4
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_ticks_grouped_under_an_unknown_name_are_not_one_asset(load, refusal, direction):
+    rows = [[1709303400000 + 37 * at + at * at % 31, name, 1.5] for name in "XY" for at in range(500)]
+    content = as_text([["time", "kohde", "price"], *rows[::direction]])
+    assert refusal(content).startswith("data.csv line 502: time starts again as column 2 (kohde) changes")
+    assert sorted(load(content, columns="time,symbol,price").symbols) == ["X", "Y"]
+
+
+def test_a_late_listing_behind_an_unknown_marker_is_not_dropped(refusal):
+    content = daily("date,A,B", *["1.5,unlisted"] * 30, *["1.5,2.5"] * 10)
+    assert "line 2, column 3 (B): 'unlisted' is not a number" in refusal(content)
+
+
 def test_a_header_of_two_levels_for_one_symbol(load):
     header = [["Price", *FIELDS], ["Ticker", *["ALFA"] * 6], ["Date", *[""] * 6]]
     assert load(as_text(header + several_fields(BY_SYMBOL[:6]))).cells == WIDE_CELLS[::3]
@@ -89,6 +142,8 @@ def test_symbol_and_field_in_one_name(load, pattern):
     [
         "LOW,OPEN,SIZE",
         "T,DAY,TS",
+        "O,L,C",
+        "COIN,FUND,HOUR",
         "Large,Mid,Small",
         "Value,Growth,Stock",
         "NA,007,<script>",
@@ -198,61 +253,6 @@ def test_symbols_select_and_other_cells_do_not_matter(load, refusal):
     assert load(ticks, symbols=("BETA",)).cells == [cell for cell in TICK_CELLS if cell[1] == "BETA"]
     assert refusal(ticks, symbols=("BETTA",)) == "no symbol 'BETTA' in data.csv; did you mean 'BETA'?"
     assert "did you mean 'A'?" in refusal(wide, symbols=("a",))
-
-
-def test_single_asset_files_join_on_time(save):
-    first = save(daily("Date,Close,Volume", "1.5,9", "1.6,9", "1.7,9"), "A.csv")
-    second = save("Price;Date\n2,7;14.01.2024\n2,5;03.01.2024\n", "B.csv")
-    result = read_all(first, second)
-    days = [ns(f"2024-01-{day:02}") for day in (2, 3, 3, 4, 14)]
-    assert result.cells == list(zip(days, "AABAB", [1.5, 1.6, 2.5, 1.7, 2.7], strict=True))
-    assert (result.events.kind == ROW_END).sum() == 4
-    assert result.dataset.place(result.events.origin[-1]) == "B.csv line 2"
-    assert result.dataset.place(5 << 48 | 9) == "an earlier file, line 9"
-
-
-def test_files_of_one_name_take_their_folders_names(save):
-    paths = [save(daily("date,close", 1.5, 1.6), f"{name}/prices.csv") for name in "AB"]
-    assert read_all(*paths).symbols == ["A", "B"]
-
-
-def test_daily_files_from_different_zones_share_their_days(save):
-    def file(name, offset):
-        return save("Date,Close\n" + "".join(f"2024-01-0{day} 00:00:00{offset},1.5\n" for day in "234"), name)
-
-    assert read_all(file("A.csv", "+08:00"), file("B.csv", "-05:00")).times == list(map(ns, DAYS[:3]))
-
-
-def test_files_of_successive_periods_follow_each_other(save):
-    rows = wide_rows()
-    assert (
-        read_all(save(as_text([rows[0], *rows[20:]]), "b.csv"), save(as_text(rows[:21]))).cells == WIDE_CELLS
-    )
-
-
-def test_tick_files_of_one_symbol_each_are_merged(save):
-    paths = [
-        save(
-            as_text([["time", "price"], *(row[::2] for row in tick_rows() if row[1] == name)]), f"{name}.csv"
-        )
-        for name in SYMBOLS
-    ]
-    result = read_all(*paths)
-    assert (result.cells, result.dataset.ticks) == (TICK_CELLS, True)
-
-
-@pytest.mark.parametrize(
-    ("other", "cause"),
-    [
-        ("B\n1.5\n1.6\n", "b.csv has no time column"),
-        ("t,B\n1,1.5\n2,1.6\n", "only one counts steps"),
-        (daily("date,B", 0.01, -0.02), "a.csv seems to hold prices, but b.csv simple returns"),
-        ('{"time": "2024-01-02", "prices": {"B": 1.5}}', "only one holds messages"),
-    ],
-)
-def test_files_that_do_not_fit_together(save, other, cause):
-    with pytest.raises(InputError, match=cause):
-        read_all(save(daily("date,A", 1.5, 1.6), "a.csv"), save(other, "b.csv"))
 
 
 def test_messages_are_played_as_recorded(load):

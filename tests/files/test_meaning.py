@@ -35,7 +35,7 @@ def test_the_units_of_returns_are_inferred_and_said(load, days, size, percent, k
     assert (result.dataset.kind, result.dataset.percent) == ("returns", percent)
     assert result.values == (size * NOISE / (100 if percent else 1)).ravel().tolist()
     assert result.events.kind[0] == RETURN | IN_ROW
-    assert f"{'--no-percent' if percent else '--percent'} overrides" in result.notes
+    assert f"give {'--no-percent' if percent else '--percent'}." in result.notes
 
 
 def test_flags_override_inference(load):
@@ -99,8 +99,49 @@ def test_later_rows_never_change_earlier_events(load, refusal):
 
 
 def test_flags_that_do_not_fit_the_numbers(load, refusal):
-    assert "warning: they look like prices" in load(as_text(wide_rows()), kind="returns").notes
+    assert "too large even for a return in percent" in refusal(as_text(wide_rows()), kind="returns")
+    assert "but they look like prices" in load(table(5 + np.cumsum(0.01 * NOISE, 0)), kind="returns").notes
     assert "--percent is for returns" in refusal(daily("date,close", 1.5, 1.6), percent=True)
+
+
+def test_series_in_different_units_get_a_warning(load):
+    assert "warning" not in load(table(NOISE * [2, 1, 0.2])).notes
+    assert "A moves far more than C; are both in the same units?" in load(table(NOISE * [2, 1, 0.01])).notes
+
+
+def test_a_header_may_say_percent_or_log(load, refusal):
+    def named(values, ending):
+        return table(values).replace("A,B,C", ",".join(name + ending for name in "ABC"))
+
+    assert load(named(0.1 * NOISE, " (%)")).values == (0.1 * NOISE / 100).ravel().tolist()
+    assert "give --percent or --no-percent" in refusal(named(0.01 * NOISE, " (%)"))
+    assert load(named(0.01 * NOISE, "_logret")).values == np.expm1(0.01 * NOISE).ravel().tolist()
+
+
+def test_units_that_are_hard_to_believe(load, refusal):
+    assert "very large for a fraction" in load(table(0.04 * NOISE, timedelta(minutes=1))).notes
+    assert "basis points" in refusal(table(np.clip(40 * NOISE, -99, 99)))
+
+
+def test_many_zeros_among_prices_are_missing(load, refusal):
+    prices = 100 * np.exp(np.cumsum(0.01 * NOISE[:60], axis=0))
+    prices[:40, 1] = 0
+    result = load(table(prices))
+    assert result.values == prices[prices > 0].tolist()
+    assert "warning: data.csv: 0 is taken as a missing price in 40 cells." in result.notes
+    assert load(table(prices), kind="values").values == prices.ravel().tolist()
+    assert "every price in it is 0" in refusal(table(0 * prices), kind="prices")
+
+
+def test_ticks_that_have_lost_their_symbols_get_a_warning(load):
+    assert "Are several assets mixed?" in load(as_text([row[::2] for row in tick_rows()])).notes
+
+
+def test_a_copied_or_empty_series_gets_a_warning(load):
+    header, *rows = wide_rows()
+    notes = load(as_text([[*header, "COPY", "NONE"], *([*row, row[1], "NA"] for row in rows)])).notes
+    assert "ALFA and COPY start with the same numbers" in notes
+    assert "no values for NONE" in notes
 
 
 def long_table(cells):
@@ -128,7 +169,7 @@ def test_the_notes_say_what_was_inferred(load):
     assert load(as_text(wide_rows())).dataset.notes == [
         "data.csv: wide table of 3 series; time in column 1 (date): dates, UTC unless stated.",
         "Read 45 rows of 3 symbols (ALFA, BETA, GAMA), 2024-01-02 to 2024-02-15, daily.",
-        "The numbers are prices; --kind overrides this.",
+        "The numbers are taken as prices. If not, give --kind.",
     ]
     assert (
         "long table, symbols in column 2 (symbol), numbers from column 3" in load(as_text(tick_rows())).notes

@@ -1,5 +1,8 @@
 """Time order, repeated times and memory."""
 
+import gzip
+import io
+import sys
 import tracemalloc
 
 import numpy as np
@@ -20,6 +23,11 @@ def test_a_straggler_is_played_as_recorded(load):
     result = load(as_text(rows))
     assert result.cells == cells
     assert "first at line 42; played as recorded" in result.notes
+
+
+def test_a_row_with_a_mistyped_year_gets_a_warning(load):
+    content = as_text(wide_rows()).replace("2024-02-01", "2014-02-01")
+    assert "warning: data.csv: time steps back at line 32" in load(content).notes
 
 
 def test_a_tick_years_ahead_stays_where_it_is(load):
@@ -92,8 +100,8 @@ def test_many_repeated_times_need_a_bar(load, refusal):
     assert result.values[:4] == [100, 110, 101, 111]
 
 
-@pytest.mark.parametrize("descending", [False, True])
-def test_ten_times_the_rows_take_no_more_memory(tmp_path, monkeypatch, descending):
+@pytest.mark.parametrize("form", ["plain", "newest first", "gzip on standard input"])
+def test_ten_times_the_rows_take_no_more_memory(tmp_path, monkeypatch, form):
     monkeypatch.setattr(text, "PIECE_BYTES", 1 << 16)
     monkeypatch.setattr(order, "BATCH", 1 << 13)
     monkeypatch.setattr(order, "_SMALLEST_READ", 1 << 6)
@@ -103,10 +111,14 @@ def test_ten_times_the_rows_take_no_more_memory(tmp_path, monkeypatch, descendin
     def peak(size):
         steps = np.arange(size)
         table = {"time": 1709303400000 + 7 * steps, "symbol": steps % 8, "price": 100.5 + steps % 8}
-        pl.DataFrame(table).sort("time", descending=descending).write_csv(tmp_path / "ticks.csv")
+        path = tmp_path / "ticks.csv"
+        pl.DataFrame(table).sort("time", descending=form == "newest first").write_csv(path)
+        if "gzip" in form:
+            packed = io.BytesIO(gzip.compress(path.read_bytes(), 1))
+            monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(packed))
         tracemalloc.start()
         try:
-            with read([str(tmp_path / "ticks.csv")], ReadOptions()) as dataset:
+            with read(["-" if "gzip" in form else str(path)], ReadOptions()) as dataset:
                 assert sum(map(len, dataset.batches())) == size
             return tracemalloc.get_traced_memory()[1]
         finally:

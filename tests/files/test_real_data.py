@@ -14,10 +14,6 @@ def nanoseconds(times, **how):
     return pd.DatetimeIndex(pd.to_datetime(times, utc=True, **how)).as_unit("ns").asi8
 
 
-def csv(path, **how):
-    return pd.read_csv(path, float_precision="round_trip", **how)
-
-
 def assert_cells(result, times, symbols, values):
     cells = result.events[result.events.symbol != NO_SYMBOL]
     np.testing.assert_array_equal(cells.time, times)
@@ -49,7 +45,7 @@ PERCENT = ["ibm_sp500", "river_sp10_returns", "french_10ind_daily"]
 @pytest.mark.parametrize("name", PRICES + PERCENT)
 def test_series(name):
     path = real_data(f"series/{name}.csv")
-    result, frame, timed = read_all(path), csv(path, index_col=0), not name.startswith("olps")
+    result, frame, timed = read_all(path), pd.read_csv(path, index_col=0), not name.startswith("olps")
     times = nanoseconds(frame.index) if timed else frame.index.to_numpy() * 10**9
     assert_rows(result, frame / 100 if name in PERCENT else frame, times)
     assert (result.dataset.kind, result.dataset.timed) == ("returns" if name in PERCENT else "prices", timed)
@@ -59,14 +55,14 @@ def test_macroeconomic_levels_need_the_kind():
     path = real_data("series/primiceri_usmacro_update.csv")
     with pytest.raises(InputError, match="--kind"):
         read_all(path)
-    frame = csv(path, index_col=0)
+    frame = pd.read_csv(path, index_col=0)
     assert_rows(read_all(path, kind="values"), frame, nanoseconds(frame.index))
 
 
 @pytest.mark.parametrize("name", ["ticks_hf_3stocks", "ticks_us_4stocks", "quotes_oanda_3"])
 def test_ticks(name):
     path = real_data(f"ticks/{name}.csv")
-    result, frame = read_all(path), csv(path)
+    result, frame = read_all(path), pd.read_csv(path)
     prices = frame.price if "price" in frame else (frame.bid + frame.ask) / 2
     assert_cells(result, nanoseconds(frame.time), frame.symbol, prices)
     assert result.dataset.ticks
@@ -85,7 +81,9 @@ def test_ticks(name):
 )
 def test_single_asset_downloads(name, column, how):
     path = real_data(f"downloads/{name}.csv")
-    frame = csv(path, index_col=0, na_values=".", thousands="," if column == "Price" else None)[[column]]
+    frame = pd.read_csv(path, index_col=0, na_values=".", thousands="," if column == "Price" else None)[
+        [column]
+    ]
     frame.columns = [column if column == "DEXUSUK" else name]
     assert_rows(read_all(path), frame, nanoseconds(frame.index, **how))
 
@@ -93,13 +91,13 @@ def test_single_asset_downloads(name, column, how):
 @pytest.mark.parametrize("name", ["yfinance_multi_price_ticker", "yfinance_multi_ticker_price"])
 def test_three_row_headers(name):
     path = real_data(f"downloads/{name}.csv")
-    frame = csv(path, index_col=0, header=[0, 1]).xs("Adj Close", axis=1, level="Price")
+    frame = pd.read_csv(path, index_col=0, header=[0, 1]).xs("Adj Close", axis=1, level="Price")
     assert_rows(read_all(path), frame, nanoseconds(frame.index))
 
 
 def test_the_ecb_archive_with_its_retired_currencies():
     path = real_data("downloads/eurofxref-hist.zip")
-    frame = csv(path, index_col=0).iloc[:, :-1]
+    frame = pd.read_csv(path, index_col=0).iloc[:, :-1]
     assert_rows(read_all(path), frame, nanoseconds(frame.index))
 
 
@@ -109,7 +107,9 @@ def test_the_ecb_archive_with_its_retired_currencies():
 def test_stacked_industry_returns(table, skip, rows, pattern):
     path = real_data("downloads/french_49ind_full.csv")
     frame = (
-        csv(path, index_col=0, skiprows=skip, nrows=rows).rename(columns=str.strip).replace(-99.99, np.nan)
+        pd.read_csv(path, index_col=0, skiprows=skip, nrows=rows)
+        .rename(columns=str.strip)
+        .replace(-99.99, np.nan)
     )
     assert_rows(
         read_all(path, table=table), frame / 100, nanoseconds(frame.index.astype(str), format=pattern)
@@ -144,6 +144,6 @@ def test_downloads_without_a_header(name, columns, times, prices):
     path = real_data(f"downloads/{name}.csv")
     with pytest.raises(InputError, match=f"--columns={columns}$"):
         read_all(path)
-    result, cells = read_all(path, columns=columns), csv(path, header=None)
+    result, cells = read_all(path, columns=columns), pd.read_csv(path, header=None)
     assert_cells(result, times(cells), "AUD/JPY" if "symbol" in columns else name, prices(cells))
     assert result.dataset.ticks == ("close" not in columns)

@@ -6,23 +6,15 @@ import io
 import json
 import lzma
 import sys
-import zipfile
 from datetime import UTC, timedelta, timezone
 
+import pandas as pd
 import polars as pl
 import pytest
 import xlsxwriter
 import zstandard
 
-from tests.files.reading import TICK_CELLS, WIDE_CELLS, as_text, ns, read_all, tick_rows, wide_rows
-
-
-def zipped(**members):
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
+from tests.files.reading import TICK_CELLS, WIDE_CELLS, as_text, ns, read_all, tick_rows, wide_rows, zipped
 
 
 def workbook(corner=(0, 0), **sheets):
@@ -45,6 +37,12 @@ def parquet(rows, change=()):
 
 def typed(make):
     return make(time=lambda moment: moment, number=float)
+
+
+def as_pandas(make, timed_index):
+    header, *rows = typed(make)
+    frame = pd.DataFrame(rows, columns=header)
+    return frame.set_index(header[0]) if timed_index else frame
 
 
 def records(rows):
@@ -79,6 +77,9 @@ RESAVINGS = {
     },
     "no last line end": lambda make: as_text(make()).rstrip(),
     "all quoted": edited(lambda rows: [[f'"{cell}"' for cell in row] for row in rows]),
+    "whole lines quoted": lambda make: "".join(
+        '"' + line.replace('"', '""') + '"\n' for line in as_text(make(number="{:,}".format)).splitlines()
+    ),
     "decimal comma": lambda make: as_text(make(number=lambda number: str(number).replace(".", ",")), ";"),
     "thousands commas": lambda make: as_text(make(number="{:,}".format)),
     "thousands points": lambda make: as_text(make(number=european), ";"),
@@ -136,6 +137,14 @@ RESAVINGS = {
     ),
     "json array": lambda make: json.dumps(records(make(number=float)), indent=2),
     "json array in an object": lambda make: json.dumps({"status": "ok", "data": records(make(number=float))}),
+    "json of lists": lambda make: json.dumps({name: cells for name, *cells in zip(*make(), strict=True)}),
+    **{
+        f"pandas json by {orient}{index}": lambda make, orient=orient, index=index: as_pandas(
+            make, index
+        ).to_json(orient=orient, date_format="iso")
+        for orient in ("columns", "index", "split", "table")
+        for index in ("", ", times as the index")
+    },
     "parquet": lambda make: parquet(typed(make)),
     "parquet in a zone": lambda make: parquet(typed(make), pl.nth(0).dt.convert_time_zone("Asia/Tokyo")),
     "parquet of 32-bit floats": lambda make: parquet(typed(make), pl.col(pl.Float64).cast(pl.Float32)),

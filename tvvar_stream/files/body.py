@@ -10,15 +10,17 @@ from tvvar_stream._types import Bools, Floats, Ints
 from tvvar_stream.files.cells import Look, is_data, look_of
 from tvvar_stream.files.columns import Column
 from tvvar_stream.files.grid import Frame, Row
-from tvvar_stream.files.header import find_table, head_of
+from tvvar_stream.files.header import find_table
 from tvvar_stream.files.numbers import SENTINELS, is_missing
 from tvvar_stream.files.options import ReadOptions
 from tvvar_stream.files.plan import Plan
 from tvvar_stream.files.symbols import Symbols
+from tvvar_stream.files.tables import first_rows
+from tvvar_stream.files.timeline import Timeline, UnclearTimeError
 from tvvar_stream.files.vocabulary import suggests_time
 from tvvar_stream.files.wording import counted, quoted
 from tvvar_stream.stream.events import VALUE, Events, origin_of
-from tvvar_stream.stream.times import DAY, SECOND
+from tvvar_stream.stream.times import SECOND
 
 _MOST_TOTAL_ROWS = 8  # in a footer: a sum, a mean and the like
 
@@ -31,7 +33,8 @@ class Body:
         self._columns = [column for series in plan.series for column in series.columns]
         self._rows = self._missing = self._sentinels = 0
         self._ended = False
-        self._last_time: Ints = np.empty(0, np.int64)
+        self.zeros = 0
+        self._timeline = Timeline(plan.clock, wide=not plan.layout.symbol) if plan.clock else None
         self.symbols = Symbols(options)
         if not plan.layout.symbol:
             for series in plan.layout.series:
@@ -40,31 +43,23 @@ class Body:
     def __iter__(self) -> Iterator[Events]:
         if not self._columns:
             return
-        for frame in self._grid.frames(self._plan.table.sample[0].line, self._plan.table.width):
-            yield self._events(frame)
-            if self._ended:
-                break
+        try:
+            for frame in self._grid.frames(self._plan.table.sample[0].line, self._plan.table.width):
+                yield self._events(frame)
+                if self._ended:
+                    break
+            if self._timeline:
+                self._timeline.finish()
+        except UnclearTimeError as error:
+            raise self._bad_cell(error.line, self._plan.layout.time[0], str(error)) from None
         if self._missing:
-            marked = (
-                f", {self._sentinels:,} of them marked by a number such as -99.99" if self._sentinels else ""
-            )
-            self._grid.source.note(f"no value in {counted(self._missing, 'cell')}{marked}.")
+            marked = f" ({self._sentinels:,} by a marker such as -99.99)" if self._sentinels else ""
+            self._grid.source.note(f"{counted(self._missing, 'value')} missing{marked}.")
 
     def _events(self, frame: Frame) -> Events:
         plan = self._plan
         cells, bad = self._numbers(frame)
-        if plan.clock:
-            time, keep = plan.clock.parse([frame.columns[column.index] for column in plan.layout.time])
-        else:
-            time, keep = np.empty(0, np.int64), np.asarray(np.isfinite(cells).any(axis=1))
-        if not keep.all():
-            keep = self._sift(frame, keep.copy())
-        self._check_widths(frame, keep)
-        if not plan.clock:
-            time = (self._rows + np.cumsum(keep)) * SECOND
-            self._rows += int(keep.sum())
-        elif plan.clock.cycle:
-            self._check_cycle(frame, time, keep, plan.clock.cycle)
+        time, keep = self._times(frame, cells)
         if plan.layout.symbol:
             symbol = self._symbol_column(frame, plan.layout.symbol, keep)[:, None]
             keep = keep & (symbol[:, 0] >= 0)
@@ -78,10 +73,23 @@ class Body:
         origin = frame.lines.to_numpy() + self._origin
         present = np.isfinite(values) & keep[:, None]
         self._missing += int(keep.sum()) * values.shape[1] - int(present.sum())
+        self.zeros += int(np.count_nonzero((values == 0) & present))
         parts = np.broadcast_arrays(time[:, None], symbol, values, origin[:, None])
         whole = present.all()
         time, symbol, values, origin = (part.ravel() if whole else part[present] for part in parts)
         return Events(time, np.full(len(time), VALUE, np.uint8), symbol, values, origin, self.symbols.names)
+
+    def _times(self, frame: Frame, cells: Floats) -> tuple[Ints, Bools]:
+        """The time of each row, and whether it is a row of data."""
+        if self._timeline is None:
+            keep = self._sift(frame, np.asarray(np.isfinite(cells).any(axis=1)))
+            time = (self._rows + np.cumsum(keep)) * SECOND
+            self._rows += int(keep.sum())
+            return time, keep
+        columns = self._plan.layout.time
+        times = self._timeline.clock.parse([frame.columns[column.index] for column in columns])
+        keep = self._sift(frame, times.valid.copy())
+        return self._timeline.settle(times, keep, frame.lines.to_numpy()), keep
 
     def _numbers(self, frame: Frame) -> tuple[Floats, Bools]:
         """All the text columns are parsed as one, since each call of polars has a fixed cost."""
@@ -129,22 +137,16 @@ class Body:
                     f"has {len(names)} columns. {cause}"
                 )
 
-    def _check_cycle(self, frame: Frame, time: Ints, keep: Bools, cycle: int) -> None:
-        times = np.concatenate([self._last_time, time[keep]])
-        if len(leaps := np.flatnonzero(np.abs(np.diff(times)) > cycle // 2)):
-            line = frame.lines[int(np.flatnonzero(keep)[leaps[0] + 1 - len(self._last_time)])]
-            lack = "the day is unclear; add dates" if cycle == DAY else "the century is unclear; add it"
-            raise self._bad_cell(line, self._plan.layout.time[0], f"the time leaps here, so {lack}")
-        self._last_time = times[-1:]
-
     def _sift(self, frame: Frame, keep: Bools) -> Bools:
         """Pass over blank rows and comments, and end the table at a footer. Any other row has a bad cell."""
         for index in np.flatnonzero(~keep).tolist():
             row = frame.row(index)
             if self._plan.table.interrupted_by(row):
                 continue
-            if not self._plan.clock and all(is_missing(row.cells[column.index]) for column in self._columns):
-                keep[index] = True
+            if all(
+                is_missing(row.cells[column.index]) for column in (*self._plan.layout.time, *self._columns)
+            ):
+                keep[index] = not self._plan.clock  # a step with no values, or the end of a short block
             elif self._ends_table(row):
                 keep[index:], self._ended = False, True
                 break
@@ -154,6 +156,7 @@ class Body:
                 raise self._bad_cell(row.line, self._plan.layout.time[0], self._plan.clock.fault(cells))
             else:
                 keep[index] = True
+        self._check_widths(frame, keep)
         return keep
 
     def _ends_table(self, row: Row) -> bool:
@@ -161,8 +164,7 @@ class Body:
         grid = self._grid
         if grid.names or row.line == self._plan.table.sample[0].line or not self._is_remark(row):
             return False
-        head = head_of(grid, row.line)
-        table = find_table(head)
+        table = find_table(first_rows(grid, row.line))
         if table and table.header and not any(map(self._is_record, table.above)):
             announced = table.above or any(map(suggests_time, table.header[0].cells))
             if announced or next(grid.rows(row.line - 1)).line == row.line:

@@ -14,7 +14,7 @@ from tvvar_stream.files.dates import CENTURY_TURN, parse_dates, spelling_of
 from tvvar_stream.files.numbers import NumberStyle
 from tvvar_stream.files.options import DateOrder
 from tvvar_stream.files.wording import quoted
-from tvvar_stream.stream.times import DAY, EARLIEST, LATEST, MINUTE, SECOND
+from tvvar_stream.stream.times import DAY, EARLIEST, HOUR, LATEST, MINUTE, SECOND
 
 Form = Literal["dates", "times of day", "epoch", "spreadsheet dates", "seconds of the day", "steps"]
 
@@ -26,6 +26,7 @@ _SPREADSHEET_1970 = 25569
 class Times(NamedTuple):
     time: Ints
     valid: Bools
+    fold: Ints | None = None  # by how much later a time comes again, as the clocks go back; mostly 0
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Clock:
     modern: bool = False  # epochs start well after 1970, so one in January 1970 is in another unit
     midnight_offsets: frozenset[int] = frozenset()  # of dates written as midnight with a UTC offset
     calendar_only: bool = False  # ignore those offsets
+    naive: bool = False  # neither the cells nor the user name a zone
 
     @property
     def timed(self) -> bool:
@@ -69,9 +71,9 @@ class Clock:
             local, offset, zoned, valid = parse_dates(cells, self.order, dated=self.form == "dates")
             if self.calendar_only or not zoned.any():
                 return self._in_zone(local, valid)
-            time, known = self._in_zone(local, valid & ~zoned)
-            return Times(np.where(zoned, local - offset, time), known | (valid & zoned))
-        time, valid = _scaled(cells, self.unit, self.style)
+            time, known, fold = self._in_zone(local, valid & ~zoned)
+            return Times(np.where(zoned, local - offset, time), known | (valid & zoned), fold)
+        time, valid, _ = _scaled(cells, self.unit, self.style)
         if self.form == "spreadsheet dates":  # these hold milliseconds at best
             return self._in_zone((time + 500_000) // 10**6 * 10**6 - _SPREADSHEET_1970 * DAY, valid)
         if self.modern and time.min() < 30 * DAY:
@@ -84,20 +86,20 @@ class Clock:
         if not cell:
             return "the time is missing"
         if replace(self, zone="UTC").parse(columns).valid[0]:
-            return f"{quoted(cell)} falls in a clock change in {self.zone}, so it needs its UTC offset"
+            return f"{quoted(cell)} does not exist in {self.zone}, where the clocks skip it; check --timezone"
         spelling = spelling_of(cell)
         if self.form == "dates" and spelling and spelling.needs_order:
             known = f"with the {ORDER_NAMES[self.order]}" if self.order else "like those above it"
             return f"{quoted(cell)} is not a date {known}; --date-order sets the order"
         if self.form == "dates":
-            return f"{quoted(cell)} is not a date from 1701 to 2238"
+            return f"{quoted(cell)} is not a date in a known spelling, such as 2024-03-01 14:30:00"
         return f"{quoted(cell)} is not a time like those above it ({self.describe()})"
 
     def _stored(self, column: pl.Series, dtype: pl.Datetime) -> Times:
         if self.calendar_only:
             column = column.dt.replace_time_zone(None)
         unit = {"ms": 10**6, "us": 10**3, "ns": 1}[dtype.time_unit]
-        time, valid = _within_range(column.to_physical(), unit)
+        time, valid, _ = _within_range(column.to_physical(), unit)
         return (
             Times(time, valid) if dtype.time_zone and not self.calendar_only else self._in_zone(time, valid)
         )
@@ -105,9 +107,16 @@ class Clock:
     def _in_zone(self, local: Ints, valid: Bools) -> Times:
         if self.zone == "UTC":
             return Times(local, valid)
-        naive = pl.Series(np.where(valid, local, 0)).cast(pl.Datetime("ns"))
-        placed = naive.dt.replace_time_zone(self.zone, ambiguous="null", non_existent="null").to_physical()
-        return Times(placed.fill_null(0).to_numpy(), valid & placed.is_not_null().to_numpy())
+        local = np.where(valid, local, 0)
+        first = self._placed(local, "earliest")
+        if first.has_nulls():  # where the clocks skip midnight, the day starts at one
+            first = self._placed(local + HOUR * (first.is_null().to_numpy() & (local % DAY == 0)), "earliest")
+        fold = (self._placed(local, "latest") - first).fill_null(0).to_numpy() * (local % DAY != 0)
+        return Times(first.fill_null(0).to_numpy(), valid & first.is_not_null().to_numpy(), fold)
+
+    def _placed(self, local: Ints, ambiguous: Literal["earliest", "latest"]) -> pl.Series:
+        naive = pl.Series(local).cast(pl.Datetime("ns"))
+        return naive.dt.replace_time_zone(self.zone, ambiguous=ambiguous, non_existent="null").to_physical()
 
 
 def joined(columns: Sequence[pl.Series], clock_digits: int = 0) -> pl.Series:
@@ -141,7 +150,7 @@ def _scaled(cells: pl.Series, unit: int, style: NumberStyle) -> Times:
     if text.str.contains("[eE]").any():
         text = pl.Series([_positional(cell) for cell in text], dtype=pl.String)
     digits, decimals = text.str.splitn(".", 2).struct.unnest().get_columns()
-    time, valid = _within_range(digits.cast(pl.Int64, strict=False), unit)
+    time, valid, _ = _within_range(digits.cast(pl.Int64, strict=False), unit)
     fraction = ("0." + decimals).cast(pl.Float64, strict=False).fill_null(0).to_numpy()
     sign = np.where(digits.str.starts_with("-").fill_null(False).to_numpy(), -1, 1)
     return Times(time + sign * np.rint(fraction * unit).astype(np.int64), valid)

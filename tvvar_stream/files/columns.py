@@ -4,6 +4,7 @@ import functools
 import re
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from tvvar_stream._errors import InputError
@@ -13,7 +14,7 @@ from tvvar_stream.files.cells import Look, look_of
 from tvvar_stream.files.grid import Grid
 from tvvar_stream.files.header import Table
 from tvvar_stream.files.numbers import NumberStyle, evident_mark
-from tvvar_stream.files.vocabulary import key_of
+from tvvar_stream.files.vocabulary import INITIALS, MOST_FIELDS, RANGE_WORDS, VALUE_WORDS, key_of
 from tvvar_stream.files.wording import quoted
 
 
@@ -33,6 +34,11 @@ class Column:
     def all_digits(self) -> bool:
         return all(map(str.isdigit, self.cells))
 
+    @property
+    def blank(self) -> bool:
+        """Some exports fill a field that they do not have with zeros."""
+        return self.look is Look.MISSING or not np.nan_to_num(self.numbers).any()
+
     @functools.cached_property
     def style(self) -> NumberStyle:
         return NumberStyle(evident_mark(self.cells[:50]) or "point")
@@ -51,11 +57,20 @@ def columns_of(grid: Grid, table: Table, fields: FieldNames) -> list[Column]:
             f"--columns={','.join(_guess_names(row.cells))}"
         )
     mapped = {getattr(fields, role): role.rstrip("_") for role in fields.__struct_fields__}
+    keys = [mapped.get(name) or _key_among(name, table.names) for name in table.names]
+    if len(keys) <= MOST_FIELDS and {INITIALS.get(key) for key in keys} >= {*RANGE_WORDS, "close"}:
+        keys = [INITIALS.get(key, key) for key in keys]
     columns = []
-    for index, name in enumerate(table.names):
+    for index, (name, key) in enumerate(zip(table.names, keys, strict=True)):
         cells = [row.cell(index) for row in table.sample]
-        columns.append(Column(index, name, mapped.get(name) or key_of(name), cells, _usual_look(cells)))
+        columns.append(Column(index, name, key, cells, _usual_look(cells)))
     return columns
+
+
+def _key_among(name: str, names: list[str]) -> str:
+    """pandas and R call a second Close column Close.1."""
+    first = re.sub(r"\.\d+$", "", name)
+    return key_of(first if key_of(first) in VALUE_WORDS and first in names else name)
 
 
 def _usual_look(cells: list[str]) -> Look:
@@ -63,9 +78,12 @@ def _usual_look(cells: list[str]) -> Look:
     if not looks:
         return Look.MISSING
     look = max((Look.TIME, Look.NUMBER, Look.TEXT), key=looks.count)
-    if look is Look.TEXT and 2 * sum(bool(re.search(r"\d[.,]\d", cell[:12])) for cell in cells) > len(looks):
-        return Look.NUMBER  # numbers in a form that we do not know are bad cells, not text to pass over
-    return look
+    if look is not Look.TEXT:
+        return look
+    # Numbers in an unknown form, or beside an unknown marker, are bad cells, not text to pass over.
+    decimals = sum(bool(re.search(r"\d[.,]\d", cell[:12])) for cell in cells)
+    marked = decimals > 2 and len({cell for cell in cells if look_of(cell) is Look.TEXT}) == 1
+    return Look.NUMBER if marked or 2 * decimals > len(looks) else look
 
 
 def _guess_names(cells: list[str]) -> list[str]:

@@ -51,7 +51,7 @@ _DAYS = (
     r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
     r"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?(?P<third>\d{4}|\d\d)",
     rf"(?P<year>\d{{4}})[-/. ]{_NAME}[-/ ]{_DAY}",
-    rf"{_DAY}[-/. ]{{0,2}}{_NAME}[-/, ]{{0,2}}{_YEAR}",
+    rf"{_DAY}(?: de |[-/. ]{{0,2}}){_NAME}(?: de |[-/, ]{{0,2}}){_YEAR}",
     rf"{_NAME}[-/ ]{{1,2}}{_DAY}[-/, ]{{1,2}}{_YEAR}",
 )
 _PERIODS = (
@@ -68,12 +68,13 @@ _CLOCK = (
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<seconds>\d\d)(?:[.,:](?P<fraction>\d+))?)?"
     r"(?: ?(?P<half>[ap])\.?m\.?)?"
 )
+_DOTTED_CLOCK = r"(?P<hour>\d\d?)\.(?P<minute>\d\d)(?:\.(?P<seconds>\d\d)(?:[.,](?P<fraction>\d+))?)?"
 _PACKED_CLOCK = r"(?P<hour>\d\d)(?P<minute>\d\d)(?:(?P<seconds>\d\d)(?:[. ]?(?P<fraction>\d+))?)?"
 _ZONE = (
     rf"(?: ?(?P<zone>{'|'.join(_ZONE_HOURS)}))?"
-    r"(?: ?(?P<sign>[-+])(?P<ahead>\d\d?)(?::?(?P<ahead_minutes>\d\d))?)?$"
+    r"(?: ?(?P<sign>[-+])(?P<ahead>\d\d?)(?::?(?P<ahead_minutes>\d\d))?(?:\[[\w/]+\])?)?$"
 )
-_AFTER_A_DAY = ("$", rf"(?:[-t_:d]|,? {{1,2}}){_CLOCK}{_ZONE}")
+_AFTER_A_DAY = ("$", rf"(?:[-t_:d]|,? {{1,2}}){_CLOCK}{_ZONE}", rf" {_DOTTED_CLOCK}{_ZONE}")
 # Each start, with the endings that may follow it.
 _GRAMMAR = {
     **{_WEEKDAY + day: _AFTER_A_DAY for day in _DAYS},
@@ -118,7 +119,7 @@ def spelling_of(cell: str) -> Spelling | None:
     if (
         len(cell) > _LONGEST
         or len(plain) != len(cell)
-        or not re.fullmatch(r"[-+\w.,:/ ]*\d[-+\w.,:/ ]*", plain)
+        or not re.fullmatch(r"[-+\w.,:/ ]*\d[-+\w.,:/ \[\]]*", plain)
     ):
         return None
     if not (matches := next(_matches(plain), None)):

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator
 from itertools import islice
 
@@ -13,6 +14,7 @@ from tvvar_stream.files.grid import Frame, Grid, Row, frame_of
 from tvvar_stream.files.text import Piece, Text, occurrences
 
 _SEPARATORS = "\t;|, "  # in order of preference
+_WRAPPED = re.compile(r'^"((?:[^"\n]++|"")*+)"$', re.MULTILINE)
 _SAMPLE_LINES = 300
 _SAMPLE_BYTES = 1 << 15
 
@@ -21,7 +23,13 @@ class Delimited(Grid):
     def __init__(self, text: Text, *, decimal_comma: bool) -> None:
         super().__init__(text.source)
         self._text = text
-        self._separator = _find_separator(text, decimal_comma)
+        lines = [line.decode() for _, line in islice(text.lines(), _SAMPLE_LINES)]
+        if any("\0\0" in line and not any(map(is_data, line.split(","))) for line in lines[:3]):
+            raise InputError(f"{text.source.name} is not text, Parquet or a workbook")
+        self._wrapped = _are_wrapped(lines)
+        self._separator = _find_separator(
+            list(map(_unwrap, lines)) if self._wrapped else lines, decimal_comma
+        )
 
     def rows(self, first: int = 1) -> Iterator[Row]:
         for piece in self._pieces(first):
@@ -40,6 +48,8 @@ class Delimited(Grid):
 
     def _pieces(self, first: int) -> Iterator[Piece]:
         for piece in self._text.pieces(quoted=True):
+            if self._wrapped:
+                piece = piece._replace(data=_unwrap(piece.data.decode()).encode())
             if (skip := first - piece.line) <= 0:
                 yield piece
             elif skip < piece.lines:
@@ -106,14 +116,24 @@ class Delimited(Grid):
             )
 
 
-def _find_separator(text: Text, decimal_comma: bool) -> str:
+def _are_wrapped(lines: list[str]) -> bool:
+    """A spreadsheet that opened the file as one column has saved each whole line as one quoted cell."""
+    return all(_WRAPPED.fullmatch(line) for line in lines if line) and not any(
+        is_data(_unwrap(line)) for line in lines
+    )
+
+
+def _unwrap(text: str) -> str:
+    return _WRAPPED.sub(lambda line: line[1].replace('""', '"'), text)
+
+
+def _find_separator(lines: list[str], decimal_comma: bool) -> str:
     """The one that leaves the most numbers and times whole."""
-    lines = [line.decode() for _, line in islice(text.lines(), _SAMPLE_LINES)]
-    if any("\0\0" in line and not any(map(is_data, line.split(","))) for line in lines[:3]):
-        raise InputError(f"{text.source.name} is not text, Parquet or a workbook")
     while len(lines) > 20 and sum(map(len, lines)) > _SAMPLE_BYTES:
         lines = lines[::2]
     candidates = [separator for separator in _SEPARATORS if any(separator in line for line in lines)]
+    if any(all(separator in line for line in lines if line) for separator in _SEPARATORS.strip(" ")):
+        candidates = [separator for separator in candidates if separator != " "]
     if "," in candidates and (decimal_comma or _is_one_column(lines)):
         candidates.insert(candidates.index(","), ";")
     return max([*candidates, ";"], key=lambda separator: _score(lines, separator))

@@ -1,20 +1,16 @@
-"""Finding a table among titles, notes, rows of units and other tables."""
+"""Finding a table's header and first rows among titles, notes and rows of units."""
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from itertools import groupby, islice, takewhile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby, pairwise, takewhile
 
-from tvvar_stream._errors import InputError
 from tvvar_stream.files.cells import Look, is_data, look_of
-from tvvar_stream.files.grid import Grid, Row
+from tvvar_stream.files.grid import Row
 from tvvar_stream.files.numbers import is_missing
 from tvvar_stream.files.vocabulary import SYMBOL_WORDS, is_field, key_of, suggests_time
-from tvvar_stream.files.wording import quoted
 
-HEAD_ROWS = 400
-_HEAD_CELLS = 20_000
 _UNIT = re.compile(r"[(\[].*[)\]]|%|units?|percent", re.IGNORECASE).fullmatch
 
 
@@ -48,58 +44,6 @@ class Table:
         return any(filled == _filled(known) for known in self.header)
 
 
-def open_table(grid: Grid, columns: str | None) -> Table:
-    """The table that the flags ask for, with a name for each column."""
-    source = grid.source
-    if source.wanted is not None:
-        tables = list(_tables(grid))
-        table = tables[source.choose("table", [each.title for each in tables])] if tables else None
-    else:
-        table = next(_tables(grid), None)
-    if table is None:
-        first = next(grid.rows(), None)
-        raise InputError(
-            f"{source.name} has no rows of numbers; it starts with {quoted(', '.join(first.cells))}"
-            if first
-            else f"{source.name} is empty"
-        )
-    if table.header and _runs_across(table.header[0], table.sample[0]):
-        raise InputError(f"{grid.place(table.header[0].line)}: the dates run across; give each a row instead")
-    return table if columns is None else _renamed(grid, table, columns)
-
-
-def _renamed(grid: Grid, table: Table, columns: str) -> Table:
-    names = [name.strip() for name in columns.split(",")]
-    if len(names) > table.width:
-        raise InputError(
-            f"--columns gives {len(names)} names, but {grid.place(table.sample[0].line)} has "
-            f"{table.width} cells: {quoted(', '.join(table.sample[0].cells), 200)}"
-        )
-    names = [name or "-" for name in names] + ["-"] * (table.width - len(names))
-    return replace(table, names=names, owners=None)
-
-
-def _tables(grid: Grid) -> Iterator[Table]:
-    first = number = 1
-    while table := find_table(head_of(grid, first), grid.names):
-        yield replace(table, number=number)
-        rows = grid.rows(table.sample[-1].line)
-        end = next((row for row in rows if not _has_data(row) and not table.interrupted_by(row)), None)
-        if end is None or grid.names:
-            return
-        first, number = end.line, number + 1
-
-
-def head_of(grid: Grid, first: int) -> list[Row]:
-    rows: list[Row] = []
-    cells = 0
-    for row in islice(grid.rows(first), HEAD_ROWS):
-        rows.append(row)
-        if (cells := cells + len(row.cells)) > _HEAD_CELLS and len(rows) > 50:
-            break
-    return rows
-
-
 def find_table(rows: Sequence[Row], names: list[str] | None = None) -> Table | None:
     if names is not None:
         return Table(names, None, [], [], list(rows)) if rows else None
@@ -111,11 +55,11 @@ def find_table(rows: Sequence[Row], names: list[str] | None = None) -> Table | N
         candidates, anchor = [0], max(anchor, 1)
     if not candidates:
         start = anchor
-        while start and _has_data(rows[start - 1]) and len(rows[start - 1].cells) == len(model.cells):
+        while start and has_data(rows[start - 1]) and len(rows[start - 1].cells) == len(model.cells):
             start -= 1
         return Table(None, None, [], list(rows[:start]), _sample(rows[start:], anchor - start))
     top, bottom, names, owners = _choose_header(rows, candidates, model)
-    start = next((at for at in range(bottom + 1, anchor) if _has_data(rows[at])), anchor)
+    start = next((at for at in range(bottom + 1, anchor) if has_data(rows[at])), anchor)
     sample = _sample(rows[start:], anchor - start)
     names = _fitted(names, rows[top:start], sample)
     owners = owners and (owners + [""] * len(names))[: len(names)]
@@ -133,7 +77,7 @@ def _anchor(rows: Sequence[Row]) -> int | None:
 
 
 def _signature(row: Row) -> tuple[Look, ...]:
-    if not _has_data(row) or _is_comment(row.cells[0]):
+    if not has_data(row) or _is_comment(row.cells[0]):
         return ()
     return tuple(Look.NUMBER if look is Look.MISSING else look for look in map(look_of, row.cells))
 
@@ -146,7 +90,7 @@ def _are_notes(rows: list[Row]) -> bool:
 
 def _could_name(row: Row, model: Row) -> bool:
     """Whether the row has a name for most of the model's cells, and is no row of data itself."""
-    if _runs_across(row, model):
+    if runs_across(row, model):
         return True
     pairs = [(look_of(cell), look_of(below)) for cell, below in zip(row.cells, model.cells, strict=False)]
     names, needed = len(_filled(row)), len(_filled(model))
@@ -163,7 +107,7 @@ def _could_name(row: Row, model: Row) -> bool:
     )
 
 
-def _runs_across(row: Row, model: Row) -> bool:
+def runs_across(row: Row, model: Row) -> bool:
     dates = sum(look_of(cell) is Look.TIME for cell in row.cells)
     return dates > 2 and Look.TIME not in map(look_of, model.cells)
 
@@ -191,11 +135,15 @@ def _choose_header(
 
 def _two_levels(fields: Row, owners: Row, model: Row) -> tuple[list[str], list[str]] | None:
     """Fields such as Close and Volume, with a row of symbols above or below them."""
-    label = next((at for at, cell in enumerate(model.cells) if look_of(cell) is Look.TIME), 0)
+    label, *later = [at for at, cell in enumerate(model.cells) if look_of(cell) is Look.TIME] or [0]
+    if later and owners.line < fields.line < model.line and (titles := _block_titles(fields, owners, label)):
+        return list(fields.cells), titles
     names, symbols = _spread(fields.cells, label), _spread(owners.cells, label)
     known = [key_of(name) for at, name in enumerate(names) if at != label and is_field(name)]
     if owners.line >= model.line or 2 * len(known) < len(names):
         return None
+    if all(is_field(symbol) for at, symbol in enumerate(symbols) if at != label):
+        return None  # the same fields in other words
     if len(set(known)) == len(known) and key_of(owners.cell(label)).removesuffix("s") not in SYMBOL_WORDS:
         return None
     if not all(
@@ -205,6 +153,18 @@ def _two_levels(fields: Row, owners: Row, model: Row) -> tuple[list[str], list[s
     if label < len(names) and look_of(model.cells[label]) is not Look.TEXT:
         names[label] = ""  # that cell names the level, not the column
     return names, symbols
+
+
+def _block_titles(fields: Row, owners: Row, label: int) -> list[str] | None:
+    """The symbol of each column, where blocks such as Date, Close stand side by side under one each."""
+    starts = [at for at, name in enumerate(fields.cells) if name == fields.cell(label)]
+    titles = [""] * label
+    for start, end in pairwise([*starts, len(fields.cells)]):
+        above = set(filter(None, owners.cells[start:end]))
+        if len(starts) < 2 or len(above) != 1 or not any(map(is_field, fields.cells[start:end])):
+            return None
+        titles += [above.pop()] * (end - start)
+    return titles
 
 
 def _spread(cells: list[str], label: int) -> list[str]:
@@ -241,7 +201,7 @@ def _fitted(names: list[str], header: Sequence[Row], sample: list[Row]) -> list[
 
 def _sample(rows: Sequence[Row], sure: int) -> list[Row]:
     rest = (row for row in rows[sure:] if not _is_comment(row.cells[0]))
-    return [*rows[:sure], *takewhile(lambda row: _has_data(row) or all(map(is_missing, row.cells)), rest)]
+    return [*rows[:sure], *takewhile(lambda row: has_data(row) or all(map(is_missing, row.cells)), rest)]
 
 
 def _is_numbering(row: Row) -> bool:
@@ -254,7 +214,7 @@ def _is_comment(cell: str) -> bool:
     return cell.startswith(("#", "//")) and not re.fullmatch(r"#[A-Z/0 ]+[!?]?|#{3,}", cell)
 
 
-def _has_data(row: Row) -> bool:
+def has_data(row: Row) -> bool:
     return any(map(is_data, row.cells))
 
 

@@ -10,6 +10,7 @@ from tvvar_stream._errors import InputError
 from tvvar_stream.config import FieldNames, InputSettings
 from tvvar_stream.files.cells import Look, look_of
 from tvvar_stream.files.grid import Grid, Row
+from tvvar_stream.files.json_tables import records_in
 from tvvar_stream.files.text import Text
 from tvvar_stream.stream.moments import parse_time
 
@@ -81,7 +82,7 @@ class JsonRecords(Grid):
                 yield from ((line, part) for part in (record if several else [record]))
 
     def _as_document(self) -> list[Any] | None:
-        """The elements, if the whole file is one array or an object around one."""
+        """The elements, if the whole file is one array or an object that holds a table."""
         start = [data for _, data in islice(_lines(self._text), 2)]
         if len(start) == 2 and _is_whole(start[0]):
             return None
@@ -89,10 +90,7 @@ class JsonRecords(Grid):
         whole = self._load(b"\n".join(b"" if data.startswith(_NOT_RECORDS) else data for data in lines), 1)
         if isinstance(whole, list):
             return whole
-        arrays = [value for value in whole.values() if isinstance(value, list) and value]
-        if len(arrays) == 1 and isinstance(arrays[0][0], dict):
-            return arrays[0]
-        return None if len(start) == 1 else [whole]
+        return records_in(whole) or (None if len(start) == 1 else [whole])
 
     def _load(self, payload: bytes, line: int) -> Any:
         try:

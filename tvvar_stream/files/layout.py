@@ -1,19 +1,20 @@
 """The role of each column: the time, the symbol, and the numbers to use."""
 
-from dataclasses import dataclass
+from bisect import bisect
+from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import NamedTuple
-
-import numpy as np
 
 from tvvar_stream._errors import InputError
 from tvvar_stream.config import Kind
 from tvvar_stream.files import vocabulary as words
 from tvvar_stream.files.cells import Look
 from tvvar_stream.files.columns import Column, columns_of
+from tvvar_stream.files.evidence import evident_symbol, refuse_unnamed_bars
 from tvvar_stream.files.grid import Grid
 from tvvar_stream.files.header import Table
 from tvvar_stream.files.options import ReadOptions
-from tvvar_stream.files.time_columns import find_time_columns, is_bookkeeping
+from tvvar_stream.files.time_columns import find_time_columns, is_bookkeeping, is_dated
 from tvvar_stream.files.wording import listed
 
 
@@ -32,8 +33,41 @@ class Layout:
 
     @property
     def kind(self) -> Kind | None:
+        if all(words.says_log_return(series.columns[0].name) for series in self.series):
+            return "log-returns"
         kinds = {words.VALUE_WORDS.get(series.field) for series in self.series}
         return kinds.pop() if len(kinds) == 1 else None
+
+    @property
+    def says_percent(self) -> bool:
+        return all(words.says_percent(series.columns[0].name) for series in self.series)
+
+    @property
+    def unused(self) -> list[Column]:
+        used = {*self.time, self.symbol, *(column for series in self.series for column in series.columns)}
+        return [column for column in self.columns if column not in used]
+
+    def side_by_side(self) -> list["Layout"]:
+        """One layout for each block of a table such as Date, IBM, Date, SPY, whose dates need not agree."""
+        dates = [column for column in self.columns if column.look is Look.TIME and is_dated(column)]
+        starts = [column.index for column in dates]
+
+        def block_of(column: Column) -> int:
+            return bisect(starts, column.index) - 1
+
+        groups = groupby(self.series, lambda series: block_of(series.columns[0]))
+        blocks = [(block, list(series)) for block, series in groups]
+        if len(blocks) == 1 or len(self.time) != 1 or blocks[0][0] < 0:
+            return [self]
+        return [
+            replace(
+                self,
+                time=(dates[block],),
+                series=series,
+                columns=[column for column in self.columns if block_of(column) == block],
+            )
+            for block, series in blocks
+        ]
 
     @property
     def bars(self) -> bool:
@@ -55,9 +89,14 @@ def find_layout(grid: Grid, table: Table, options: ReadOptions) -> Layout:
     series = [] if symbol else _by_owner(numeric, table.owners, kind, where)
     if not series and (field := _one_asset(numeric, symbol, kind, where)):
         series = [field._replace(name=grid.source.stem)]
-    series = series or _wide(numeric, where)
+    if not series:
+        series = _wide(numeric, where)
+        if options.flags.columns is None and not options.symbols:
+            refuse_unnamed_bars(numeric, where)
+        if [each.name for each in series] == ["0"]:  # pandas has no name for it
+            series = [series[0]._replace(name=grid.source.stem)]
     if time and not symbol and not table.owners and len(series) == 1:
-        symbol = _evident_symbol(free, time, series[0])
+        symbol = evident_symbol(free, time, series[0].columns[0])
     if symbol and not time:
         raise InputError(f"{where} has symbols in {symbol.label} but no time; --columns can name one time")
     return Layout(time, symbol, series, columns)
@@ -76,28 +115,9 @@ def _named_symbol(columns: list[Column]) -> Column | None:
             coded = column.look is Look.NUMBER and not any(
                 "." in cell or "," in cell for cell in column.cells
             )
-            if column.look is Look.TEXT or (
-                priced and (coded or column.look is Look.MISSING) and any(column.cells)
-            ):
+            filled = any(column.cells) or word in ("symbol", "ticker")
+            if column.look is Look.TEXT or (priced and filled and (coded or column.look is Look.MISSING)):
                 return column
-    return None
-
-
-def _evident_symbol(columns: list[Column], time: tuple[Column, ...], series: Series) -> Column | None:
-    """A text column of any name, if it tells apart rows of one time or numbers of different sizes."""
-    moments = list(zip(*(column.cells for column in time), strict=True))
-    numbers = series.columns[0].numbers
-    for column in (column for column in columns if column.look is Look.TEXT and column.key != "side"):
-        names = np.unique(column.cells, return_inverse=True)[1]
-        if not 1 < names.max() + 1 <= len(names) / 2:
-            continue
-        if 1.5 * len(set(moments)) < len(set(zip(moments, names, strict=True))) == len(moments):
-            return column
-        order = np.argsort(names, kind="stable")
-        within = np.abs(np.diff(numbers[order]))[np.diff(names[order]) == 0]
-        across = np.abs(np.diff(numbers))[np.diff(names) != 0]
-        if np.nansum(across) / len(across) > 10 * np.nansum(within) / len(within) > 0:
-            return column
     return None
 
 
@@ -110,7 +130,7 @@ def _best_field(fields: dict[str, Column], kind: Kind | None) -> Series | None:
             found.append(Series("", tuple(fields[key] for key in keys), word))
 
     def demerit(series: Series) -> tuple[bool, bool]:
-        empty = any(column.look is Look.MISSING for column in series.columns)
+        empty = any(column.blank for column in series.columns)
         is_return = "returns" in (words.VALUE_WORDS[series.field] or "")
         return empty, "returns" in (kind or "") and not is_return
 
@@ -123,7 +143,10 @@ def _by_owner(columns: list[Column], owners: list[str] | None, kind: Kind | None
     others = []
     for column in columns:
         if pair := (owners[column.index], column.name) if owners else words.split_name(column.name):
-            assets.setdefault(pair[0], {})[words.key_of(pair[1])] = column
+            key = words.key_of(pair[1])
+            first = assets.setdefault(pair[0], {}).setdefault(key, column)
+            if first is not column and key in words.VALUE_WORDS:
+                raise _same_name(first, column, where)
         else:
             others.append(column)
     best = {symbol: _best_field(fields, kind) for symbol, fields in assets.items()}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ _MOST_HEAD_EVENTS = 100_000
 _ABOUT_A_DAY = 20 * HOUR
 _BARS = ("1s", "5s", "10s", "30s", "1m", "5m", "15m", "30m", "1h", "4h", "1d", "1w")
 _TICKS_IN_A_BAR = 3
+_UNLIKE_SIZES = 40
 
 _Verdict = Literal["prices", "returns", "neither"]
 
@@ -49,10 +50,15 @@ def _by_symbol(head: Events) -> dict[str, Events]:
     return {head.names[head.symbol[group[0]]]: head[group] for group in groups if len(group)}
 
 
+def _first_values(head: Events) -> dict[str, Floats]:
+    """Without the zeros that may stand for the time before a listing or after it."""
+    series = {name: np.trim_zeros(events.value[:_HEAD_TIMES]) for name, events in _by_symbol(head).items()}
+    return {name: values for name, values in series.items() if len(values)}
+
+
 def infer_kind(head: Events) -> tuple[Kind | None, str]:
     """Prices or returns; else None, and the reason."""
-    series = {name: events.value[:_HEAD_TIMES] for name, events in _by_symbol(head).items()}
-    series = {name: values for name, values in series.items() if values.any()}
+    series = _first_values(head)
     verdicts = {name: _verdict(values) for name, values in series.items()}
     prices, returns, neither = (
         [name for name, verdict in verdicts.items() if verdict == wanted]
@@ -105,15 +111,43 @@ def _size(returns: Floats) -> float:
     return float(np.quantile(moves, 0.8) / 1.28) if len(moves) else 0.0
 
 
-def infer_percent(head: Events, *, timed: bool) -> tuple[bool, float]:
-    """Whether returns are in percent, and their usual size as written.
+class Scale(NamedTuple):
+    """How large returns are, as written."""
 
-    They are if, as fractions, they would move by over 15% a day, or by over 200% a year.
-    """
-    sizes = [size for events in _by_symbol(head).values() if (size := _size(events.value[:_HEAD_TIMES]))]
-    size = float(np.median(sizes)) if sizes else 0.0
-    years = spacing(head.time) / (365 * DAY) if timed else 0.0
-    return size > max(0.15, min(2 * math.sqrt(years), 1.5)), size
+    usual: float  # the size of a move in the median series
+    years: float  # between observations, or 0 without times
+    apart: tuple[str, str] | None  # the calmest and the wildest series, if too unlike to be in one unit
+
+    @property
+    def too_large(self) -> float:
+        """For a fraction: a move of 15%, or for longer periods 200% a year."""
+        return max(0.15, min(2 * math.sqrt(self.years), 1.5))
+
+    @property
+    def yearly(self) -> float:
+        """Rows without times count as days."""
+        return self.usual / math.sqrt(self.years or 1 / 365)
+
+
+def scale_of(head: Events, *, timed: bool) -> Scale:
+    series = _first_values(head)
+    sizes = {name: _size(values) for name, values in series.items()}
+    risky = sorted((name for name in series if (series[name] < 0).mean() > 0.2), key=sizes.__getitem__)
+    unlike = len(risky) > 1 and sizes[risky[-1]] > _UNLIKE_SIZES * sizes[risky[0]]
+    return Scale(
+        float(np.median(list(sizes.values()))) if sizes else 0.0,
+        spacing(head.time) / (365 * DAY) if timed else 0.0,
+        (risky[0], risky[-1]) if unlike else None,
+    )
+
+
+def copies(head: Events) -> tuple[str, str] | None:
+    """Two symbols with the same varying numbers."""
+    seen: dict[bytes, str] = {}
+    for name, values in _first_values(head).items():
+        if len(np.unique(values)) >= 20 and (first := seen.setdefault(values.tobytes(), name)) != name:
+            return first, name
+    return None
 
 
 def are_ticks(head: Events, *, wide: bool) -> bool:

@@ -13,24 +13,11 @@ from tvvar_stream._types import Bools, Floats
 from tvvar_stream.files.options import DecimalMark
 
 _MISSING = {
-    "",
-    ".",
-    "..",
-    "...",
-    "-",
-    "--",
-    "---",
-    "–",
-    "—",
-    "?",
-    "\\n",
-    "<na>",
-    "missing",
-    "nat",
-    "nil",
-    "none",
+    *("", ".", "..", "...", "-", "--", "---", "–", "—", "?", ":", "\\n", "<na>", "missing", "nat", "nil"),
+    *("none", "null", "nan", "-nan", "na", "n/a", "n.a.", "nd", "n/d", "n.d.", "n.v.", "k.a."),
+    *("#n/a", "#na", "#nv", "#n/d", "#n/b", "#н/д"),
 }
-_MISSING |= {"na", "n/a", "n.a.", "nan", "-nan", "null", "nd", "#n/a", "#na", "#n/a n/a", "#nv"}
+_MISSING_START = "#n/a "  # followed by the reason
 SENTINELS = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
 
 # These patterns serve both Python and polars.
@@ -49,7 +36,7 @@ _DRESSED = {
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+    return cell.lower() in _MISSING or cell.lower().startswith(_MISSING_START)
 
 
 def is_number(cell: str) -> bool:
@@ -98,7 +85,8 @@ class NumberStyle:
         if cells.dtype == pl.String:
             left = np.flatnonzero(np.isnan(values) & cells.is_not_null().to_numpy())
             rest = cells.gather(left).str.strip_chars()
-            filled = ~rest.str.to_lowercase().is_in(list(_MISSING)).to_numpy()
+            lower = rest.str.to_lowercase()
+            filled = ~(lower.is_in(list(_MISSING)) | lower.str.starts_with(_MISSING_START)).to_numpy()
             left, rest = left[filled], rest.filter(filled)
             numbers = rest.cast(pl.Float64, strict=False) if plain else None
             if len(left) and (numbers is None or numbers.has_nulls()):

@@ -7,6 +7,7 @@ import numpy as np
 from tvvar_stream._types import Ints
 from tvvar_stream.files.spool import Block, Spool
 from tvvar_stream.stream.events import Events
+from tvvar_stream.stream.times import EARLIEST, LATEST
 
 BATCH = 1 << 17
 _SMALLEST_READ = 1 << 10
@@ -19,8 +20,9 @@ class Survey:
 
     def __init__(self) -> None:
         self.size = self.falls = 0
-        self.first_fall = 0  # its origin
+        self.first_fall = self._first_rise = 0  # their origins
         self._rises = self._behind = self._straggle = self._longest_straggle = self._switches = 0
+        self.span = LATEST, EARLIEST  # the earliest and the latest time
         self._last: Events = Events.empty()
         self._reached = np.iinfo(np.int64).min
 
@@ -34,6 +36,11 @@ class Survey:
         return self.falls > 10 * self._rises
 
     @property
+    def first_turn(self) -> int | None:
+        """The origin at which time first changes direction."""
+        return max(self.first_fall, self._first_rise) if self.falls and self._rises else None
+
+    @property
     def few_stragglers(self) -> bool:
         """As in a recording of a live feed, rather than a table sorted by something else."""
         grouped = 0 < self._switches < len(self._last.names)
@@ -43,16 +50,19 @@ class Survey:
     def _add(self, events: Events) -> None:
         time = events.time
         before = np.concatenate([self._last.time if self.size else time[:1], time[:-1]])
-        falls = time < before
+        falls, rises = time < before, time > before
         if not self.falls and falls.any():
             self.first_fall = int(events.origin[falls.argmax()])
+        if not self._rises and rises.any():
+            self._first_rise = int(events.origin[rises.argmax()])
         self.falls += int(np.count_nonzero(falls))
-        self._rises += int(np.count_nonzero(time > before))
+        self._rises += int(np.count_nonzero(rises))
         self._switches += int(np.count_nonzero(events.symbol[1:] != events.symbol[:-1]))
         if self.falls:
             self._count_behind(time, before)
         else:
             self._reached = int(before[-1])
+        self.span = min(self.span[0], int(time.min())), max(self.span[1], int(time.max()))
         self.size += len(time)
         self._last = events[np.array([-1])]
 

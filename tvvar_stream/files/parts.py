@@ -12,10 +12,11 @@ from tvvar_stream.files import meaning, order
 from tvvar_stream.files.binary import Parquet, Sheet
 from tvvar_stream.files.body import Body
 from tvvar_stream.files.delimited import Delimited
+from tvvar_stream.files.evidence import refuse_unnamed_symbols
 from tvvar_stream.files.grid import Grid
 from tvvar_stream.files.json_text import JsonRecords, is_json
 from tvvar_stream.files.options import ReadOptions
-from tvvar_stream.files.plan import Plan, make_plan
+from tvvar_stream.files.plan import Plan, make_plans
 from tvvar_stream.files.sources import Source
 from tvvar_stream.files.spool import Block, Spool
 from tvvar_stream.files.text import Text
@@ -37,17 +38,27 @@ class Part:
     symbols: set[str] = field(default_factory=set)
     head: Events = field(default_factory=Events.empty)
     ticks: bool = False
+    zeros: int = 0  # among the numbers of a table
 
     @property
     def timed(self) -> bool:
         return self.plan is None or (self.plan.clock is not None and self.plan.clock.timed)
+
+    @property
+    def series_names(self) -> list[str]:
+        """Those that a header or the file's name gives, rather than a column."""
+        return (
+            [series.name for series in self.plan.series] if self.plan and not self.plan.layout.symbol else []
+        )
 
     def load(self, index: int, spool: Spool, options: ReadOptions) -> None:
         if self.plan:
             self.grid.source.note(self.plan.describe())
             body = Body(self.plan, index, options)
             self.blocks = spool.write(self.survey.watch(body))
-            self.symbols = body.symbols.seen
+            self.symbols, self.zeros = body.symbols.seen, body.zeros
+            if not self.plan.layout.symbol and (turn := self.survey.first_turn):
+                refuse_unnamed_symbols(self.grid, self.plan.layout.unused, split_origin(turn)[1])
         else:
             self.grid.source.note("JSON messages.")
             self.blocks = spool.write(self.survey.watch(self._messages(index, options)))
@@ -63,8 +74,14 @@ class Part:
         if not self.in_order:
             newest_first = self.survey.newest_first
             self.blocks, self.in_order = order.sort(spool, self.blocks, newest_first=newest_first), True
-            found = "newest first" if newest_first else f"out of order from {self._first_fall()}"
-            self.grid.source.note(f"{found}, so sorted by time.")
+            if newest_first:
+                self.grid.source.note("newest first, so sorted by time.")
+            elif self.survey.few_stragglers:
+                self.grid.source.note(
+                    f"warning: time steps back at {self._first_fall()}; sorted by time, but check for a typo."
+                )
+            else:
+                self.grid.source.note(f"out of order from {self._first_fall()}, so sorted by time.")
 
     def note_stragglers(self) -> None:
         if not self.in_order:
@@ -105,7 +122,7 @@ def _take(payloads: Iterator[tuple[int, bytes]]) -> list[tuple[int, bytes]]:
 
 def open_parts(sources: list[Source], options: ReadOptions) -> list[Part]:
     """Every file's layout is found before any body is read."""
-    parts = [_open_part(source, options) for source in sources]
+    parts = [part for source in sources for part in _parts_of(source, options)]
     clocks = [part.plan.clock for part in parts if part.plan and part.plan.clock]
     # Daily files from different exchanges are stamped with different midnights, and would share no time.
     if len({clock.midnight_offsets for clock in clocks}) > 1:
@@ -115,7 +132,7 @@ def open_parts(sources: list[Source], options: ReadOptions) -> list[Part]:
     return parts
 
 
-def _open_part(source: Source, options: ReadOptions) -> Part:
+def _parts_of(source: Source, options: ReadOptions) -> list[Part]:
     start = source.start(4)
     grid: Grid
     if start == b"PAR1":
@@ -125,8 +142,8 @@ def _open_part(source: Source, options: ReadOptions) -> Part:
     elif is_json(text := Text(source, options.flags.encoding)):
         grid = JsonRecords(text)
         if grid.holds_messages(options.input):
-            return Part(grid, None)
+            return [Part(grid, None)]
         grid.find_names()
     else:
         grid = Delimited(text, decimal_comma=options.flags.decimal == "comma")
-    return Part(grid, make_plan(grid, options))
+    return [Part(grid, plan) for plan in make_plans(grid, options)]

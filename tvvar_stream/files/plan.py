@@ -10,10 +10,11 @@ from tvvar_stream.files.cells import Look, look_of
 from tvvar_stream.files.clock import Clock
 from tvvar_stream.files.columns import Column
 from tvvar_stream.files.grid import Grid
-from tvvar_stream.files.header import Table, open_table
+from tvvar_stream.files.header import Table
 from tvvar_stream.files.layout import Layout, Series, find_layout
 from tvvar_stream.files.numbers import NumberStyle, doubtful_cell, evident_mark
 from tvvar_stream.files.options import DecimalMark, ReadOptions
+from tvvar_stream.files.tables import open_table
 from tvvar_stream.files.time_columns import infer_clock
 from tvvar_stream.files.wording import counted, listed, quoted
 
@@ -43,17 +44,22 @@ class Plan:
             f"time in {_labels(layout.time)}: {self.clock.describe()}" if self.clock else "no time column"
         ]
         parts += ["decimal comma"] if self.style.mark == "comma" else []
-        used = {*layout.time, layout.symbol, *(column for each in series for column in each.columns)}
-        if unused := {column.name or column.label: None for column in layout.columns if column not in used}:
+        if unused := {column.name or column.label: None for column in layout.unused}:
             parts.append(f"not used: {listed(unused)}")
         if skipped := len(self.table.above):
             parts.append(f"skipped {counted(skipped, self.grid.unit)} above the table")
         return "; ".join(parts) + "."
 
 
-def make_plan(grid: Grid, options: ReadOptions) -> Plan:
+def make_plans(grid: Grid, options: ReadOptions) -> list[Plan]:
+    """Several only where blocks with dates of their own stand side by side."""
     table = open_table(grid, options.flags.columns)
-    layout = find_layout(grid, table, options)
+    return [
+        _plan(grid, table, layout, options) for layout in find_layout(grid, table, options).side_by_side()
+    ]
+
+
+def _plan(grid: Grid, table: Table, layout: Layout, options: ReadOptions) -> Plan:
     series = layout.series
     if options.symbols and not layout.symbol:
         series = [each for each in series if each.name in options.symbols]

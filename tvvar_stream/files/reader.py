@@ -1,7 +1,10 @@
 """From paths to a dataset: the files are parsed, joined and checked before any event is handed out."""
 
+import errno
+import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from itertools import pairwise
 
 from tvvar_stream._errors import InputError
 from tvvar_stream._tables import suggest
@@ -22,6 +25,17 @@ _FEW_REPEATS_SHARE = 0.01
 
 
 def read_files(paths: Sequence[str], options: ReadOptions) -> Dataset:
+    try:
+        return _read(paths, options)
+    except OSError as error:
+        if error.errno != errno.ENOSPC:
+            raise
+        raise InputError(
+            f"no space is left in {tempfile.gettempdir()} for the parsed input; TMPDIR names another folder"
+        ) from None
+
+
+def _read(paths: Sequence[str], options: ReadOptions) -> Dataset:
     with ExitStack() as on_failure, ExitStack() as unpacked:
         spool = Spool()
         on_failure.callback(spool.close)
@@ -30,6 +44,7 @@ def read_files(paths: Sequence[str], options: ReadOptions) -> Dataset:
             part.load(index, spool, options)
         _check_symbols(parts, options)
         _check_joinable(parts)
+        _check_successive(parts)
         dataset = _Join(spool, parts, settle_units(parts, options.input), options).dataset()
         on_failure.pop_all()
         return dataset
@@ -37,7 +52,7 @@ def read_files(paths: Sequence[str], options: ReadOptions) -> Dataset:
 
 def _check_symbols(parts: list[Part], options: ReadOptions) -> None:
     known = set().union(*(part.symbols for part in parts))
-    files = listed(part.grid.source.name for part in parts)
+    files = listed(dict.fromkeys(part.grid.source.name for part in parts))
     for symbol in options.symbols or ():
         if symbol not in known:
             alike = [name for name in known if name.casefold() == symbol.casefold()]
@@ -65,6 +80,18 @@ def _check_joinable(parts: list[Part]) -> None:
             raise InputError(f"{first.grid.source.name} and {name} cannot be joined: only one holds messages")
 
 
+def _check_successive(parts: list[Part]) -> None:
+    """Nothing else would show that the ticks of two files named alike are of two assets."""
+    named = [part for part in parts if part.ticks and part.series_names == [part.grid.source.stem]]
+    for first, second in pairwise(sorted(named, key=lambda part: (part.series_names, part.survey.span))):
+        (_, first_end), (start, end) = first.survey.span, second.survey.span
+        if first.series_names == second.series_names and 2 * (min(first_end, end) - start) > end - start:
+            raise InputError(
+                f"{first.grid.source.name} and {second.grid.source.name} are both taken as "
+                f"{quoted(first.grid.source.stem)}, but cover the same times; give them different names"
+            )
+
+
 class _Join:
     """The files as one stream."""
 
@@ -81,6 +108,8 @@ class _Join:
             part.note_stragglers()
         repeats = Repeats()
         tally = Tally(self._batches(repeats))
+        if not tally.size:
+            raise InputError(f"{self._parts[0].grid.source.name} has no values: every price in it is 0")
         if repeats.different > max(_FEW_REPEATS, _FEW_REPEATS_SHARE * tally.rows):
             if self._options.bar is None:
                 raise InputError(
@@ -90,9 +119,17 @@ class _Join:
             self._ticks = True
             return self.dataset()
         head = meaning.head_of(self._batches(Repeats()))
-        notes = [note for part in self._parts for note in part.grid.source.notes]
+        notes = list(dict.fromkeys(note for part in self._parts for note in part.grid.source.notes))
         if len(repeats.example):
-            notes.append(f"{self._describe(repeats)}; the later value is used.")
+            warning = "warning: " if repeats.different else ""
+            notes.append(f"{warning}{self._describe(repeats)}; the later value is used.")
+        if twins := meaning.copies(head):
+            notes.append(
+                f"warning: {' and '.join(twins)} start with the same numbers; --symbols can drop one."
+            )
+        named = (name for part in self._parts for name in part.series_names)
+        if empty := [name for name in dict.fromkeys(named) if name not in tally.symbols]:
+            notes.append(f"warning: there are no values for {listed(empty)}.")
         timed = self._parts[0].timed
         return Dataset(
             batches=lambda: self._batches(Repeats()),

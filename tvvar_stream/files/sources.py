@@ -1,8 +1,10 @@
 """From a path or standard input to a plain file: unpacking, and choosing among several tables."""
 
 import bz2
+import errno
 import gzip
 import lzma
+import re
 import shutil
 import sys
 import tempfile
@@ -10,7 +12,7 @@ import zipfile
 import zlib
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -25,6 +27,7 @@ _ZSTANDARD = b"\x28\xb5\x2f\xfd"
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
 _SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".json", ".jsonl", ".ndjson", ".parquet", ".pq"}
 _SUFFIXES |= {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".gz", ".bz2", ".xz", ".zst", ".zip"}
+_PERIOD_IN_NAME = re.compile(r"(?<=.)[-_ .](?:19|20)\d\d(?:[-_.]?(?:\d\d|[Qq]\d)){0,2}(?![^-_ .])")
 _DAMAGE = (
     EOFError,
     OSError,
@@ -50,7 +53,9 @@ class Source:
             return file.read(size)
 
     def note(self, text: str) -> None:
-        if (line := f"{self.name}: {text}") not in self.notes:
+        """A warning starts its line, as the commands' own do."""
+        rest = text.removeprefix("warning: ")
+        if (line := f"{text.removesuffix(rest)}{self.name}: {rest}") not in self.notes:
             self.notes.append(line)
 
     def choose(self, noun: str, titles: Sequence[str], default: int = 0) -> int:
@@ -82,64 +87,78 @@ def open_sources(paths: Sequence[str], wanted: str | None, stack: ExitStack) -> 
         if paths.count(path) > 1:
             raise InputError(f"{path} is given twice")
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="tvvar-")))
-    sources = [_open(path, wanted, folder) for path in paths]
-    stems = [source.stem for source in sources]
+    opened = [_open(path, wanted, folder) for path in paths]
     folders = [Path(path).absolute().parent.name for path in paths]
-    if len(set(stems)) == 1 and len(set(folders)) == len(paths) > 1:  # IBM/prices.csv, SPY/prices.csv
-        for source, name in zip(sources, folders, strict=True):
+    if len({source.stem for source in opened}) == 1 and len(set(folders)) == len(paths) > 1:
+        for source, name in zip(opened, folders, strict=True):  # IBM/prices.csv, SPY/prices.csv
             source.stem = name
+    sources = [plain for source in opened for plain in _unpacked(source, folder, _DEEPEST)]
+    undated = [_PERIOD_IN_NAME.sub("", source.stem) for source in sources]
+    for source, stem in zip(sources, undated, strict=True):  # IBM-2024-01.csv, IBM-2024-02.csv
+        source.stem = stem if undated.count(stem) > 1 else source.stem
     return sources
 
 
 def _open(path: str, wanted: str | None, folder: Path) -> Source:
+    if path == "-":
+        return Source("standard input", "stdin", _copy(sys.stdin.buffer, folder), wanted)
     try:
-        if path == "-":
-            source = Source("standard input", "stdin", _copy(sys.stdin.buffer, folder), wanted)
-        else:
-            with open(path, "rb") as file:
-                plain = Path(path) if Path(path).is_file() else _copy(file, folder)
-            source = Source(path, _stem(Path(path).name), plain, wanted)
+        with open(path, "rb") as file:
+            plain = Path(path) if Path(path).is_file() else _copy(file, folder)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    for _ in range(_DEEPEST):
-        try:
-            if not _unpack(source, folder):
-                break
-        except _DAMAGE as error:
-            raise InputError(f"cannot unpack {source.name}, which may be cut short: {error}") from None
-    if source.start(262)[257:] == b"ustar":
+    return Source(path, _stem(Path(path).name), plain, wanted)
+
+
+def _unpacked(source: Source, folder: Path, depth: int) -> list[Source]:
+    try:
+        inner = _unpack(source, folder) if depth else []
+    except _DAMAGE as error:
+        if getattr(error, "errno", None) == errno.ENOSPC:
+            raise
+        raise InputError(f"cannot unpack {source.name}, which may be cut short: {error}") from None
+    if not inner and source.start(262)[257:] == b"ustar":
         raise InputError(f"{source.name} is a tar archive: unpack it, and give the files in it")
-    return source
+    return [plain for each in inner for plain in _unpacked(each, folder, depth - 1)] or [source]
 
 
-def _unpack(source: Source, folder: Path) -> bool:
+def _unpack(source: Source, folder: Path) -> list[Source]:
+    """What is inside, or nothing if it is a plain file."""
     start = source.start(8)
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _extract(source, folder)
     if start.startswith(_ZSTANDARD):
-        source.path = _copy_zstandard(source.path, folder)
-        return True
+        return [replace(source, path=_copy_zstandard(source.path, folder))]
     opener: Any = next((opener for magic, opener in _STREAMS.items() if start.startswith(magic)), None)
-    if opener:
-        with opener(source.path) as stream:
-            source.path = _copy(stream, folder)
-    return opener is not None
+    if opener is None:
+        return []
+    with opener(source.path) as stream:
+        return [replace(source, path=_copy(stream, folder))]
 
 
-def _extract(source: Source, folder: Path) -> bool:
+def _extract(source: Source, folder: Path) -> list[Source]:
+    """All the members if they have one header, as files of one asset or one day each do; else one."""
     with zipfile.ZipFile(source.path) as archive:
         if _WORKBOOK_PARTS & set(archive.namelist()):
-            return False
+            return []
         members = [name for name in archive.namelist() if not _is_clutter(name)]
         if not members:
             raise InputError(f"{source.name} is an empty archive")
-        member = members[0]
-        if len(members) > 1 or source.wanted == member:
-            data = (index for index, name in enumerate(members) if "readme" not in name.lower())
-            member = members[source.choose("member", members, next(data, 0))]
-        with archive.open(member) as stream:
-            source.path, source.stem = _copy(stream, folder), _stem(PurePosixPath(member).name)
-    return True
+
+        def extracted(member: str) -> Source:
+            with archive.open(member) as stream:
+                return replace(source, path=_copy(stream, folder), stem=_stem(PurePosixPath(member).name))
+
+        def header(member: str) -> bytes:
+            with archive.open(member) as stream:
+                return stream.readline(1 << 16)
+
+        data = [name for name in members if "readme" not in name.lower()] or members
+        if len(data) > 1 and source.wanted is None and len(set(map(header, data))) == 1:
+            return [replace(extracted(member), name=f"{source.name}/{member}", notes=[]) for member in data]
+        if len(members) == 1 and source.wanted != members[0]:
+            return [extracted(members[0])]
+        return [extracted(members[source.choose("member", members, members.index(data[0]))])]
 
 
 def _is_clutter(member: str) -> bool:
@@ -148,7 +167,7 @@ def _is_clutter(member: str) -> bool:
 
 def _copy(stream: Any, folder: Path) -> Path:
     with tempfile.NamedTemporaryFile(dir=folder, delete=False) as copy:
-        shutil.copyfileobj(stream, copy, 1 << 20)
+        shutil.copyfileobj(stream, copy)
     return Path(copy.name)
 
 

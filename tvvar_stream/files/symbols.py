@@ -1,5 +1,6 @@
 """The symbols of one table, numbered in order of appearance."""
 
+import re
 import unicodedata
 
 import polars as pl
@@ -57,6 +58,8 @@ class Symbols:
     def _check(self, name: str, where: str) -> None:
         if len(name) > MAX_SYMBOL_LENGTH:
             raise InputError(f"{where}: the symbol {quoted(name)} has over {MAX_SYMBOL_LENGTH} characters")
+        if re.search(r"[\0-\x08\x0e-\x1f\x7f]", name):
+            raise InputError(f"{where}: the symbol {quoted(name)} holds a control character")
         if len(self.names) == self._limit:
             raise InputError(
                 f"{where}: there are more than {self._limit} symbols; choose some with --symbols, or raise "

@@ -24,7 +24,7 @@ class Tally:
     def __init__(self, batches: Iterable[Events]) -> None:
         self.size = self.rows = self._values = 0
         self._first, self._last = LATEST, EARLIEST
-        self._symbols: dict[str, None] = {}
+        self.symbols: dict[str, None] = {}
         for events in batches:
             rows = int(np.count_nonzero(events.kind == ROW_END))
             self.size += len(events)
@@ -32,26 +32,28 @@ class Tally:
             self._values += len(events) - rows - int(np.count_nonzero(events.kind == HEARTBEAT))
             self._first = min(self._first, int(events.time.min()))
             self._last = max(self._last, int(events.time.max()))
-            if not self._symbols.keys() >= set(events.names):
+            if not self.symbols.keys() >= set(events.names):
                 used = np.bincount(events.symbol + 1, minlength=len(events.names) + 1)[1:]
-                self._symbols |= {events.names[index]: None for index in np.flatnonzero(used)}
+                self.symbols |= {events.names[index]: None for index in np.flatnonzero(used)}
 
     def describe(self, units: Units, spacing: int, ticks: bool, timed: bool) -> list[str]:
         count = counted(self._values, "tick") if ticks else counted(self.rows, "row")
         if timed:
-            first, last = (format_time(time).removesuffix("T00:00:00Z") for time in (self._first, self._last))
+            first, last = format_time(self._first), format_time(self._last)
+            if not (self._first % DAY or self._last % DAY):
+                first, last = first[:10], last[:10]
             period = f"{first} to {last}" + (f", {_pace(spacing)}" if spacing and not ticks else "")
         else:
             period = f"steps {self._first // SECOND} to {self._last // SECOND}"
-        symbols = f"{counted(len(self._symbols), 'symbol')} ({listed(self._symbols)})"
+        symbols = f"{counted(len(self.symbols), 'symbol')} ({listed(self.symbols)})"
         notes = [
             f"Read {count} of {symbols}, {period}.",
-            f"The numbers are {units.describe()}" + (f"; {units.remark}." if units.remark else "."),
+            " ".join((f"The numbers are taken as {units.describe()}.", *units.remarks)),
         ]
-        if not ticks and len(self._symbols) > 1 and self._values < 1.1 * self.rows:
+        if not ticks and len(self.symbols) > 1 and self._values < 1.1 * self.rows:
             notes.append("warning: the symbols seldom share a time; --bar gathers them into common bars.")
-        alike = Counter(map(likeness, self._symbols))
-        if twins := [quoted(name) for name in self._symbols if alike[likeness(name)] > 1]:
+        alike = Counter(map(likeness, self.symbols))
+        if twins := [quoted(name) for name in self.symbols if alike[likeness(name)] > 1]:
             notes.append(f"warning: {listed(twins)} look alike, but are taken as different symbols.")
         return notes
 

@@ -11,10 +11,11 @@ from tvvar_stream._errors import InputError
 from tvvar_stream._types import Floats
 from tvvar_stream.files import vocabulary as words
 from tvvar_stream.files.cells import Look, look_of
-from tvvar_stream.files.clock import ORDER_NAMES, Clock, joined
+from tvvar_stream.files.clock import Clock, joined
 from tvvar_stream.files.columns import Column
-from tvvar_stream.files.dates import Moments, parse_dates, spelling_of
-from tvvar_stream.files.options import DateOrder, ReadOptions
+from tvvar_stream.files.date_order import find_order, refuse_swapped_days
+from tvvar_stream.files.dates import parse_dates, spelling_of
+from tvvar_stream.files.options import ReadOptions
 from tvvar_stream.files.wording import quoted
 from tvvar_stream.stream.times import DAY, HOUR, SECOND
 
@@ -26,7 +27,7 @@ _ROUNDED = re.compile(r"\d[.,]\d{1,5}E\+\d\d").fullmatch
 def find_time_columns(columns: list[Column]) -> tuple[Column, ...]:
     """One column; or a date and a time of day; or a year, a month and a day; or none."""
     ranked = sorted(columns, key=lambda column: words.time_rank(column.key))
-    dated = [column for column in ranked if column.look is Look.TIME and _is_dated(column)]
+    dated = [column for column in ranked if column.look is Look.TIME and is_dated(column)]
     clocks = [column for column in ranked if column.look is Look.TIME and column not in dated]
     numeric = {column.key: column for column in columns if column.look is Look.NUMBER}
     if not dated and {"year", "month"} <= numeric.keys():
@@ -53,12 +54,13 @@ def find_time_columns(columns: list[Column]) -> tuple[Column, ...]:
 
 def is_bookkeeping(column: Column) -> bool:
     """A row number, or a second time."""
-    if column.look is Look.NUMBER and (column.key in words.INDEX_WORDS or words.suggests_time(column.key)):
+    named = column.key in (*words.INDEX_WORDS, *words.PARTS_OF_TIME) or words.suggests_time(column.key)
+    if column.look is Look.NUMBER and named:
         return column.all_digits or (column.key != "" and _form(column) == "epoch")
     return False
 
 
-def _is_dated(column: Column) -> bool:
+def is_dated(column: Column) -> bool:
     spellings = (spelling_of(cell) for cell in column.cells[:50] if look_of(cell) is Look.TIME)
     return next((spelling.dated for spelling in spellings if spelling), True)
 
@@ -106,6 +108,8 @@ def _numeric_clock(column: Column) -> Clock | None:
     if size >= _SMALLEST_EPOCH or (size > 10**5 and not (numbers % 3600).any()):
         unit = SECOND if size < 1e10 else 10**6 if size < 1e13 else 10**3 if size < 1e16 else 1
         return Clock("epoch", unit=unit, style=style, modern=bool(np.median(numbers) * unit > 365 * DAY))
+    if key not in ("t", "step", "seconds") and (numbers % 1).any() and 1700 < numbers.min() <= size < 2200:
+        return None  # 1871.1 may be January, October, the first quarter or a tenth of the year
     if key == "seconds":
         return Clock("seconds of the day", style=style)
     spreadsheet = Clock("spreadsheet dates", unit=DAY, style=style)
@@ -146,9 +150,10 @@ def infer_clock(
     where: str,
 ) -> Clock:
     """From the first cells. ``everything`` is read only if those leave the order of day and month open."""
-    last = columns[-1]
+    last, zone = columns[-1], options.input.timezone
     if last.look is Look.NUMBER and len(columns) == 1:
-        return replace(_checked_numeric_clock(last, where), zone=options.input.timezone)
+        clock = _checked_numeric_clock(last, where)
+        return replace(clock, zone=zone, naive=zone == "UTC" and clock.form in ("dates", "spreadsheet dates"))
     digits = 0
     if last.look is Look.NUMBER and last.key == "time":
         digits = 4 if max(map(len, last.cells)) <= 4 else 6
@@ -158,14 +163,16 @@ def infer_clock(
     order = None
     if any(spelling.needs_order for spelling in spellings):
         later = (joined(some, digits) for some in everything())
-        order = options.flags.date_order or _find_order(cells, later, where)
+        order = options.flags.date_order or find_order(cells, later, where)
     local, offset, zoned, valid = parse_dates(cells, order)
+    refuse_swapped_days(local[valid], where)
     midnights = zoned[valid].all() and not (local[valid] % DAY).any()
     return Clock(
         "times of day" if spellings and not any(spelling.dated for spelling in spellings) else "dates",
-        options.input.timezone,
+        zone,
         order,
         clock_digits=digits,
+        naive=zone == "UTC" and not zoned.any(),
         short_years=any(spelling.short_year for spelling in spellings),
         midnight_offsets=frozenset((offset[valid] // HOUR).tolist() if midnights else ()),
     )
@@ -176,38 +183,8 @@ def _checked_numeric_clock(column: Column, where: str) -> Clock:
     if (clock := _numeric_clock(column)) is None:
         raise InputError(
             f"{where}: cannot tell what time {example} is. With --columns, name the column date for "
-            "spreadsheet dates, seconds for seconds after midnight, or step for a counter"
+            "spreadsheet dates, seconds for seconds after midnight, step for a counter, or - to skip it"
         )
     if all(map(_ROUNDED, column.cells)) and len(set(column.cells)) < len(column.cells):
         raise InputError(f"{where}: a spreadsheet has rounded the times, as in {example}; export them again")
     return clock
-
-
-def _find_order(first: pl.Series, later: Iterable[pl.Series], where: str) -> DateOrder:
-    orders = _best_orders(first, ["dmy", "mdy", "ymd"])
-    rest = iter(later)
-    while len(orders) > 1:
-        if (cells := next(rest, None)) is None:
-            choices = " or ".join(f"--date-order {order} ({ORDER_NAMES[order]})" for order in orders)
-            raise InputError(f"{where}: dates such as {quoted(first[0])} are ambiguous; give {choices}")
-        orders = _best_orders(cells, orders)
-    return orders[0]
-
-
-def _best_orders(cells: pl.Series, orders: list[DateOrder]) -> list[DateOrder]:
-    """Those that make real dates of the most cells."""
-    read = {order: parse_dates(cells, order) for order in orders}
-    most = max(moments.valid.sum() for moments in read.values())
-    orders = [order for order in orders if read[order].valid.sum() == most]
-    if "ymd" not in orders:
-        return orders
-    # 24/01/13 is a date with the day or the year first, but the wrong reading leaps to and fro.
-    least = min(_detour(read[order]) for order in orders)
-    steady = [order for order in orders if _detour(read[order]) <= 3 * least + 3650]
-    return steady if steady == ["ymd"] or "ymd" not in steady else orders
-
-
-def _detour(moments: Moments) -> int:
-    """The days travelled against the main direction."""
-    steps = np.diff(moments.local[moments.valid] // DAY)
-    return int(min(steps[steps > 0].sum(), -steps[steps < 0].sum()))

@@ -8,11 +8,14 @@ from tvvar_stream._errors import InputError
 from tvvar_stream.config import InputSettings, Kind
 from tvvar_stream.files import meaning
 from tvvar_stream.files.parts import Part
+from tvvar_stream.files.wording import counted
 from tvvar_stream.stream.events import PRICE, RETURN, VALUE, Events, simple_returns, split_origin
 
 _CODES = {"prices": PRICE, "returns": RETURN, "log-returns": RETURN, "values": VALUE}
 _LARGEST_INFERRED_RETURN = 50.0
-_KIND_FLAG = "--kind prices, returns, log-returns or values"
+_KIND_FLAG = "--kind prices, returns, log-returns, or values (any other series, such as rates or spreads)"
+_ENOUGH_TO_JUDGE = 30
+_ZEROS_OF_A_HABIT = 5  # fewer are bad cells; this many are the way in which the file says "no price"
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,8 @@ class Units:
     kind: Kind
     percent: bool = False
     guessed: bool = False  # the kind comes from the look of the numbers
-    remark: str = ""
+    remarks: tuple[str, ...] = ()  # whole sentences
+    zero_is_missing: bool = False
 
     def describe(self) -> str:
         if "returns" not in self.kind:
@@ -30,6 +34,8 @@ class Units:
 
     def convert(self, cells: Events, parts: list[Part]) -> Events:
         """A table's cells as the engine takes them. Raises for one that cannot be of this kind."""
+        if self.zero_is_missing:
+            cells = cells[cells.value != 0]
         values = cells.value
         if "returns" in self.kind:
             values = simple_returns(values, log=self.kind == "log-returns", percent=self.percent)
@@ -52,7 +58,10 @@ class Units:
             cause = f"is too large for {self.describe()}. Check --kind and --percent"
         else:
             flags = "--kind" if self.percent else "--percent or --kind"
-            cause = f"would be a loss of over 100% in {self.describe()}. Correct the cell, or give {flags}"
+            cause = (
+                f"would be a loss of over 100% in {self.describe()}. Correct the cell, put all series in one "
+                f"unit, or give {flags}"
+            )
         columns = " or ".join(column.label for column in series.columns)
         return InputError(f"{plan.grid.place(line)}, {columns}: {value:.12g} {cause}")
 
@@ -67,7 +76,11 @@ def settle_units(parts: list[Part], settings: InputSettings) -> Units:
                 f"{first_name} seems to hold {first.describe()}, but {name} {units.describe()}; joined files "
                 f"must hold the same, and if they do, say which with {flag}"
             )
-    return first
+    if first.kind != "prices" or sum(part.zeros for part in parts) < _ZEROS_OF_A_HABIT:
+        return first
+    for part in (part for part in parts if part.zeros):
+        part.grid.source.note(f"warning: 0 is taken as a missing price in {counted(part.zeros, 'cell')}.")
+    return replace(first, zero_is_missing=True)
 
 
 def _units_of(part: Part, settings: InputSettings) -> Units:
@@ -81,17 +94,45 @@ def _units_of(part: Part, settings: InputSettings) -> Units:
         seen, doubt = None, "the numbers are in percent but move like levels"
     if (chosen := stated or seen) is None:
         raise InputError(f"{name}: {doubt}; say what the numbers are with {_KIND_FLAG}")
+    if len(part.head) >= _ENOUGH_TO_JUDGE:
+        if chosen == "prices" and seen != "prices" and not settings.kind:
+            found = doubt or "they look like returns"
+            part.grid.source.note(f"warning: the header names prices, but {found}. Are several assets mixed?")
+        elif "returns" in chosen and seen == "prices":
+            part.grid.source.note("warning: the numbers are taken as returns, but they look like prices.")
     if "returns" not in chosen:
         if settings.percent:
             raise InputError(f"{name} holds {chosen}, but --percent is for returns; drop it, or give --kind")
-        return Units(chosen, False, not stated, "" if settings.kind else "--kind overrides this")
+        return Units(chosen, False, not stated, () if settings.kind else ("If not, give --kind.",))
     if signs and settings.percent is False:
         raise InputError(f"{name} has percent signs, but --no-percent was given")
-    remarks = ["warning: they look like prices"] if seen == "prices" and len(part.head) >= 30 else []
-    remarks += [] if settings.kind else ["if they are log returns, give --kind log-returns"]
+    remarks = [] if settings.kind or chosen != "returns" else ["For log returns, give --kind log-returns."]
+    scale = meaning.scale_of(part.head, timed=part.timed)
+    if scale.apart and not signs:
+        calm, wild = scale.apart
+        part.grid.source.note(f"warning: {wild} moves far more than {calm}; are both in the same units?")
     percent = signs or settings.percent
     if percent is None:
-        percent, size = meaning.infer_percent(part.head, timed=part.timed)
-        flag = "--no-percent" if percent else "--percent"
-        remarks.append(f"the units are judged from a usual move of {size:.2g}, and {flag} overrides them")
-    return Units(chosen, percent, not stated, "; ".join(remarks))
+        percent = _judge_percent(part, scale, named=part.plan.layout.says_percent)
+        other = "fractions, give --no-percent" if percent else "percent, give --percent"
+        remarks.append(f"A usual move is written as {scale.usual:.3g}; for {other}.")
+    return Units(chosen, percent, not stated, tuple(remarks))
+
+
+def _judge_percent(part: Part, scale: meaning.Scale, *, named: bool) -> bool:
+    """``named``: the header says percent. A spreadsheet stores 1% as 0.01 under such a header too."""
+    source, move = part.grid.source, f"a usual move is written as {scale.usual:.3g}"
+    if scale.usual > 100 * scale.too_large:
+        raise InputError(
+            f"{source.name}: {move}, which is too large even for a return in percent. Divide basis points "
+            "by 100, give --kind prices or values for other numbers, or insist with --percent"
+        )
+    if scale.usual > scale.too_large or (named and scale.yearly > 1):
+        return True
+    if named:
+        raise InputError(
+            f"{source.name}: the header says percent, but {move}; give --percent or --no-percent"
+        )
+    if scale.usual > 0.01 and scale.yearly > 1.5:
+        source.note(f"warning: {move}, which is very large for a fraction; if it is percent, give --percent.")
+    return False

@@ -19,16 +19,17 @@ TIME_WORDS = (
 DATE_WORDS = ("date", "datum", "fecha", "data", "day")
 SYMBOL_WORDS = (
     *("symbol", "ticker", "sym", "tic", "instrument", "pair", "asset", "productid", "ric", "isin", "permno"),
-    *("security", "stock", "series", "variable", "code", "uniqueid", "name"),
+    *("security", "stock", "contract", "coin", "symroot", "tscode", "secid", "cusip", "company", "fund"),
+    *("series", "variable", "code", "uniqueid", "name"),
 )
+PARTS_OF_TIME = ("hour", "minute", "weekday")
 INDEX_WORDS = ("", "id", "index", "idx", "row", "unnamed0", "indexlevel0", "level0", "obs", "rownames")
 
 # Which of an asset's columns to use. QUOTE stands for the middle of the bid and the ask.
 QUOTE = "bid and ask"
 _PRICE_WORDS = (
-    *("adjclose", "adjustedclose", "closeadj", "adjusted", "adjprice", "close", "closelast", "closeprice"),
-    *("closingprice", "schlusskurs", "schluss", "price", "prices", "lastprice", "tradeprice", "pxlast"),
-    *("last", "px", "prc", "kurs", "settle", "nav", "mid", "midprice", QUOTE, "bid", "ask"),
+    *("adjclose", "adjusted", "close", "price", "prices", "lastprice", "tradeprice", "pxlast", "last", "px"),
+    *("prc", "settle", "nav", "mid", "midprice", QUOTE, "bid", "ask"),
 )
 VALUE_WORDS: dict[str, Kind | None] = {
     **dict.fromkeys(_PRICE_WORDS, "prices"),
@@ -38,17 +39,34 @@ VALUE_WORDS: dict[str, Kind | None] = {
 }
 # Words that may as well be the name of one series among others, as in Large, Mid, Small.
 DOUBTFUL_WORDS = {"last", "px", "prc", "nav", "mid", "bid", "ask", "ret", "value", "rate", "adjusted"}
+MOST_FIELDS = 12  # of one asset, where their names alone do not show that they are fields
 RANGE_WORDS = {"open", "high", "low"}
 _SIDE_WORDS = {"vol", "size", "qty", "quantity", "amount", "count", "trades", "side", "vwap", "change"}
 _SIDE_WORDS |= {"dividends", "stocksplits", "capitalgains", "turnover", "openint", "spread", "tradeid"}
-_ALIASES = {"bidprice": "bid", "bidpx": "bid", "askprice": "ask", "askpx": "ask", "offer": "ask"}
+_SYNONYMS = {
+    "adjclose": "adjustedclose closeadj adjprice 調整後終値",
+    "close": "closelast closeprice closingprice prccd prccm schlusskurs schluss clôture cierre chiusura "
+    "fechamento slotkoers zamkniecie zamknięcie закрытие 收盘 收盘价 收盤價 終値 종가",
+    "price": "kurs preis prix cours precio prezzo preço koers цена",
+    "last": "zuletzt dernier último ultimo",
+    "open": "openprice eröffnung eröffn erster ouverture ouv apertura abertura otwarcie откр "
+    "开盘 开盘价 始値 시가",
+    "high": "highprice hoch plushaut máximo máxima massimo najwyzszy najwyższy макс 最高 最高价 高値 고가",
+    "low": "lowprice tief plusbas mínimo mínima minimo najnizszy najniższy мин 最低 最低价 安値 저가",
+    "volume": "wolumen объём объем 成交量 出来高 거래량",
+    "bid": "bidprice bidpx bestbid",
+    "ask": "askprice askpx bestask offer",
+}
+_ALIASES = {other: word for word, others in _SYNONYMS.items() for other in others.split()}
+# These stand for the words only where the first four all appear, as each is a ticker too.
+INITIALS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume"}
 _TIME_ENDINGS = ("time", "date", "timestamp", "utc", "epochms", "timems", "timeus", "timens", "tsms", "tsns")
 
 
 @functools.lru_cache(maxsize=4096)
 def key_of(name: str) -> str:
     plain = re.sub(r"(?<=.)[(\[].*[)\]]\W*$", "", unicodedata.normalize("NFKC", name).casefold())
-    key = re.sub(r"[\W_]", "", plain)
+    key = re.sub(r"^\d\. |[\W_]", "", plain)  # "4. close"
     return _ALIASES.get(key, key)
 
 
@@ -65,6 +83,15 @@ def time_rank(name: str) -> int:
 
 def is_volume(name: str) -> bool:
     return "volume" in key_of(name)
+
+
+def says_percent(name: str) -> bool:
+    """Not pct, since the pct_change of pandas gives fractions."""
+    return bool(re.search(r"%|per ?cent|prozent", name, re.IGNORECASE))
+
+
+def says_log_return(name: str) -> bool:
+    return bool(re.search(r"(?<![a-z])(log|ln)[ ._-]?ret", name, re.IGNORECASE))
 
 
 def is_field(name: str) -> bool:
