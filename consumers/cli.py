@@ -46,10 +46,7 @@ def serve(
     kind: flag.Kind = None,
     percent: flag.Percent = None,
     timezone: flag.Timezone = None,
-    preset: Annotated[
-        Literal["binance", "coinbase", "polygon", "alpaca"] | None,
-        _option("preset", None, "Read this vendor's trade messages."),
-    ] = None,
+    preset: flag.Preset = None,
     model: flag.Model = None,
     config_file: flag.ConfigFile = None,
     warm_start: Annotated[
@@ -76,9 +73,15 @@ def serve(
 
     logs.configure(log_format, log_level)
     overrides = flag.overrides(
-        name=name, bar=bar, kind=kind, percent=percent, timezone=timezone, symbols=symbols, model=model
+        name=name,
+        bar=bar,
+        kind=kind,
+        percent=percent,
+        timezone=timezone,
+        symbols=symbols,
+        model=model,
+        preset=preset,
     )
-    overrides["input"]["preset"] = preset
     topics = [topic.strip() for given in inputs for topic in given.split(",")] if inputs else None
     overrides["source"] = {"topics": topics, "warm_start": warm_start}
     service = {"metrics_host": metrics_host, "metrics_port": metrics_port}

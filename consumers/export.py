@@ -3,7 +3,8 @@
 import os
 from contextlib import closing
 
-from consumers.client import Admin, Cluster, KafkaFailure
+from consumers.admin import Admin
+from consumers.client import Cluster, KafkaFailure
 from consumers.connection import KafkaSettings
 from consumers.snapshots import read_snapshot
 from consumers.topics import Names

@@ -11,7 +11,8 @@ import numpy as np
 from kafka import KafkaAdminClient, KafkaProducer, errors
 from kafka.partitioner import murmur2
 
-from consumers.client import Admin, Cluster, attempt, connect
+from consumers.admin import Admin
+from consumers.client import Cluster, attempt, connect
 from consumers.connection import CONVERTED_HEADER, KafkaSettings
 from consumers.settings import SourceSettings
 from tvvar_stream._errors import InputError

@@ -15,7 +15,8 @@ from kafka.coordinator.assignors.abstract import AbstractPartitionAssignor
 from kafka.protocol.consumer.metadata import ConsumerProtocolAssignment, ConsumerProtocolSubscription
 from kafka.structs import MemberState
 
-from consumers.client import Admin, Cluster, KafkaFailure, attempt, new_consumer
+from consumers.admin import Admin
+from consumers.client import Cluster, KafkaFailure, attempt, new_consumer
 from consumers.placement import Candidate, choose_owner
 from consumers.topics import Names
 from tvvar_stream._errors import InputError

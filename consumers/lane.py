@@ -7,7 +7,8 @@ import numpy as np
 from msgspec import Struct, structs
 
 from consumers.client import Partition
-from consumers.ordering import NEVER, Ordering, impossible
+from consumers.ordering import NEVER, Ordering
+from consumers.reader import size_of
 from tvvar_stream._types import Ints
 from tvvar_stream.stream.events import Events, Rejection, origin_of, split_origin
 
@@ -38,7 +39,7 @@ class Lane:
         self.source = source
         self.position = position
         self.read_to = position.offset
-        self.last_heard = -1  # the offset of the last event with a possible time
+        self.last_moved = -1  # the offset of the last event that moved this partition's time
         self.keys: Ints = np.empty(0, np.int64)
         self._events = Events.empty()
         self._rejections: list[Rejection] = []
@@ -55,7 +56,7 @@ class Lane:
         """Kept for dead letters."""
         self._offsets += offsets
         self._payloads += payloads
-        self._bytes += _size(payloads)
+        self._bytes += size_of(payloads)
         self.read_to = offsets[-1] + 1
 
     def add_events(self, events: Events, rejections: list[Rejection], max_jump: int, now: int) -> None:
@@ -65,10 +66,11 @@ class Lane:
             events = events[min(self.position.used, int(resumed)) :]
         if not len(events):
             return
+        before = self._ordering.latest
         self.keys = self._ordering.extend(self.keys, events.time, max_jump, now)
-        possible = np.flatnonzero(~impossible(events.time, self.keys[-len(events) :], now))
-        if len(possible):
-            self.last_heard = split_origin(int(events.origin[possible[-1]]))[1]
+        keys = self.keys[-len(events) :]
+        if keys[-1] != before:
+            self.last_moved = split_origin(int(events.origin[np.searchsorted(keys, keys[-1])]))[1]
         if len(self._events.names) > 2 * len(self._events) + 1000:
             self._events = self._events.compact()
         self._events = Events.join([self._events, events])
@@ -119,9 +121,5 @@ class Lane:
 
     def forget_passed(self) -> None:
         passed = bisect_left(self._offsets, self.position.offset)
-        self._bytes -= _size(self._payloads[:passed])
+        self._bytes -= size_of(self._payloads[:passed])
         del self._offsets[:passed], self._payloads[:passed]
-
-
-def _size(payloads: list[bytes | None]) -> int:
-    return sum(map(len, filter(None, payloads)))

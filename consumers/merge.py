@@ -1,9 +1,10 @@
 """Many partitions as one stream in event time.
 
-Events go out up to the least time that every partition has reached. A partition that is read to its end and
-has been silent for the idle timeout is left out of that. Since it may only seem silent, because a writer that
-races through history fills partitions unevenly, the others' events then wait until they have been in Kafka
-for the timeout too. A live feed, whose time keeps pace with the clock, is spared that wait.
+Events go out up to the least time that every partition has reached. A partition that is read to its end, and
+whose time has stood still for the idle timeout, is left out of that: it is silent, or repeats a stale tick.
+Since it may only seem idle, because a writer that races through history fills partitions unevenly, the
+others' events then wait until they have been in Kafka for the timeout too. A live feed, whose time keeps pace
+with the clock, is spared that wait.
 """
 
 from collections import deque
@@ -95,7 +96,7 @@ class Merge:
     def _is_idle(self, place: Partition, lane: Lane) -> bool:
         if self._old is None or place not in self._old.ends:
             return False
-        return lane.read_to >= self.ends[place] and lane.last_heard < self._old.ends[place]
+        return lane.read_to >= self.ends[place] and lane.last_moved < self._old.ends[place]
 
     def _keeps_pace(self, since: _Survey) -> bool:
         if self._lead is None or since.lead is None:

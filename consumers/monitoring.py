@@ -22,7 +22,7 @@ from tvvar_stream._errors import InputError
 from tvvar_stream.stream.events import CAUSES
 from tvvar_stream.stream.times import SECOND
 
-Status = Literal["restoring", "running", "recovering", "failed"]
+Status = Literal["waiting", "restoring", "running", "recovering", "failed"]
 
 DEFAULT_PORT = 9464
 STALLED_SECONDS = 300.0  # longer than any deadline of the worker's, and than compiling the kernels

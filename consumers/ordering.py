@@ -26,6 +26,11 @@ class Ordering:
         self.unsettled = 0  # the number of last events whose keys may yet be lowered
         self._jump: int | None = None  # a time that awaits the next event
 
+    @property
+    def latest(self) -> int:
+        """The key of the last event."""
+        return self.reached if self._jump is None else self._jump
+
     def extend(self, keys: Ints, times: Ints, max_jump: int, now: int) -> Ints:
         """The ``keys`` of the events that are still waiting, followed by those of new events."""
         running = np.maximum.accumulate(np.concatenate([[self.reached], times]))
@@ -39,7 +44,7 @@ class Ordering:
     def _walk(self, keys: list[int], times: list[int], max_jump: int, now: int) -> list[int]:
         settled = 0
         for time in times:
-            latest = self.reached if self._jump is None else self._jump
+            latest = self.latest
             if time == self._jump or (latest != NEVER and time > max(latest, now) + _YEAR_OR_MORE):
                 keys.append(latest)
             else:

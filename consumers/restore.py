@@ -8,7 +8,8 @@ from typing import NamedTuple
 import msgspec
 
 from consumers import snapshots
-from consumers.client import Admin, Cluster, Partition, Topic
+from consumers.admin import Admin, Topic
+from consumers.client import Cluster, Partition
 from consumers.lane import Position
 from consumers.merge import Overlap
 from consumers.settings import Job
@@ -46,9 +47,25 @@ class Snapshot(NamedTuple):
         return _container.pack({"kind": "engine", "engine": self.engine.to_state(), "kafka": ours})
 
 
-def restore(cluster: Cluster, admin: Admin, universe: Universe) -> Snapshot | None:
-    """The last commit, or None if there has never been one. The caller must have fenced all other writers."""
-    names = Names(universe.name)
+def restore(cluster: Cluster, admin: Admin, job: Job, topics: Mapping[str, Topic]) -> tuple[Snapshot, bool]:
+    """Where to carry on from, and whether it is a commit. The caller must have fenced all other writers."""
+    names = Names(job.universe.name)
+    if (last := _last_commit(cluster, admin, names)) is None:
+        return _first_start(job, topics), False
+    if last.engine.universe == job.universe:
+        return last, True
+    if last.engine.summary()["bars"]:
+        engine = Engine.from_state(last.engine.to_state(), job.universe, snapshots.describe(names))
+        return last._replace(engine=engine), True
+    # A forgotten --bar or --preset has only made dead letters, and must not cost the name or the backlog.
+    message = "the settings have changed and no bar had closed, so the universe starts again"
+    log.warning(message, extra={"universe": names.universe})
+    first = _first_start(job, topics)
+    first.progress.commits = last.progress.commits
+    return first, False
+
+
+def _last_commit(cluster: Cluster, admin: Admin, names: Names) -> Snapshot | None:
     source = snapshots.describe(names)
     # The witnesses are heard first, so that they cannot speak of anything later than the snapshot.
     written, commits = _written_outputs(admin, names), _stamped_commits(admin, names)
@@ -62,7 +79,7 @@ def restore(cluster: Cluster, admin: Admin, universe: Universe) -> Snapshot | No
         if commits:
             raise _lost(f"{source} is missing, although the group {names.group} has committed offsets", names)
         return None
-    snapshot = _opened(document, universe, source)
+    snapshot = _opened(document, None, source)
     if (saved := snapshot.progress.commits) < commits:
         raise _lost(f"{source} is out of date: it is from commit {saved} of {commits}", names)
     return snapshot
@@ -86,7 +103,7 @@ def _lost(cause: str, names: Names) -> CheckpointError:
     )
 
 
-def first_start(job: Job, topics: Mapping[str, Topic]) -> Snapshot:
+def _first_start(job: Job, topics: Mapping[str, Topic]) -> Snapshot:
     if (path := job.source.warm_start) is None:
         return Snapshot(Engine(job.universe), Progress())
     try:
@@ -105,7 +122,7 @@ def first_start(job: Job, topics: Mapping[str, Topic]) -> Snapshot:
     return Snapshot(engine, Progress(overlap=Overlap(engine.watermark)))
 
 
-def _opened(document: State, universe: Universe, source: str) -> Snapshot:
+def _opened(document: State, universe: Universe | None, source: str) -> Snapshot:
     if document.get("kind") != "engine":
         raise CheckpointError(
             f"{source} holds a model alone, without bars or holdings: make one with tvvar replay --checkpoint"

@@ -5,12 +5,14 @@ import threading
 import time
 from contextlib import ExitStack, closing
 
-from consumers.client import Admin, Cluster, KafkaFailure, Reader, Topic
+from consumers.admin import Admin, Topic
+from consumers.client import Cluster, KafkaFailure
 from consumers.group import Membership
 from consumers.monitoring import Monitor, Status
 from consumers.placement import Candidate
+from consumers.reader import Reader
 from consumers.rehearsal import rehearse
-from consumers.restore import first_start, restore
+from consumers.restore import restore
 from consumers.session import Session
 from consumers.settings import Job, Settings
 from consumers.source import Source, missing_input
@@ -103,12 +105,13 @@ class Runner(threading.Thread):
         if self._stopping():
             return
         cluster, names = self._cluster, self._names
-        if self._status != "recovering":
-            self._set_status("restoring")
+        self._set_status(self._status or "restoring")
         admin = clients.enter_context(closing(Admin(cluster)))
         limits = prepare_topics(admin, names, self._service.replication_factor)
         if (topics := self._await_input(admin, membership)) is None:
             return
+        if self._status != "recovering":
+            self._set_status("restoring")
         writer = clients.enter_context(closing(Writer(cluster, names.group, limits)))
         while not membership.confirm(admin):
             if self._stopping() or not membership.grant():
@@ -116,8 +119,7 @@ class Runner(threading.Thread):
             time.sleep(4 * _STANDBY_SECONDS)
         began = time.monotonic()
         writer.take_over()
-        restored = restore(cluster, admin, self._job.universe)
-        snapshot = restored or first_start(self._job, topics)
+        snapshot, restored = restore(cluster, admin, self._job, topics)
         source = Source(self._job, admin, clients.enter_context(closing(Reader(cluster))), snapshot.progress)
         session = Session(snapshot, source, writer, self._monitor, self._service.commit_seconds)
         if not restored:
@@ -128,16 +130,16 @@ class Runner(threading.Thread):
         facts = {"seq": snapshot.engine.summary()["bars"], "seconds": round(time.monotonic() - began, 3)}
         log.info("restored" if restored else "started", extra=self._log | facts)
         session.run(membership.grant, self._stopping)
+        self._set_status("restoring")  # until the group says whose it is
 
     def _await_input(self, admin: Admin, membership: Membership) -> dict[str, Topic] | None:
         """All of it, since the ticks of a topic that came later would be late."""
-        said = False
         while not self._stopping() and membership.grant():
             topics = admin.topics(self._job.source.topics)
             if not (missing := missing_input(topics, self._job.source)):
                 return topics
-            if not said:
-                said = True
+            if self._status != "waiting":
+                self._set_status("waiting")
                 log.warning(f"waiting for input that does not exist: {', '.join(missing)}", extra=self._log)
             self._stop_asked.wait(0.25)
         return None

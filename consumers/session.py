@@ -1,5 +1,6 @@
 """One owner's turn at a universe, from a restored snapshot until it stops, is replaced or meets an error."""
 
+import logging
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -24,6 +25,8 @@ _BACKLOG_REST = 12  # times the length of the last commit
 _LONGEST_REST = 10.0
 _QUIET_INTERVAL = 5.0  # where only the positions have moved
 
+log = logging.getLogger(__name__)
+
 
 @dataclass
 class _Outbox:
@@ -45,6 +48,7 @@ class Session:
         self._most_bars = _BARS_PER_STEP[0]
         self._offsets: dict[Partition, int] = source.offsets  # as committed
         self._committed_at, self._commit_seconds = time.monotonic(), 0.0
+        self._all_ignored = False
         self._report()
 
     def run(self, grant: Callable[[], Grant | None], stopping: Callable[[], bool]) -> None:
@@ -68,8 +72,8 @@ class Session:
         writer.send(names.forecasts, key, self._outbox.forecasts)
         writer.send(names.weights, key, self._outbox.weights)
         writer.send(names.dead_letters, key, self._outbox.dead_letters)
-        for chunk in snapshots.chunks(snapshot, names, writer.limits[names.state.topic]):
-            writer.send_to(names.state, *chunk)
+        for chunk_key, chunk, headers in snapshots.chunks(snapshot, names, writer.limits[names.state.topic]):
+            writer.send(names.state.topic, chunk_key, [chunk], headers)
         writer.send_offsets(offsets, self._progress.stamp, grant)
         writer.commit()
 
@@ -133,3 +137,7 @@ class Session:
         summary = self._engine.summary()
         summary["rejected"] = Counter(summary["rejected"]) + Counter(self._progress.rejected)
         self._monitor.set_summary(self._names.universe, summary, self._engine.watermark)
+        if not self._all_ignored and 0 < summary["events"] == summary["ignored"]:
+            self._all_ignored = True
+            message = "no tick so far has a symbol that is listed in symbols: check the spelling and the case"
+            log.warning(message, extra={"universe": self._names.universe, "ticks": summary["events"]})

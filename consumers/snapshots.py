@@ -8,7 +8,9 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 
-from consumers.client import Admin, Cluster, Headers, Reader
+from consumers.admin import Admin
+from consumers.client import Cluster, Headers
+from consumers.reader import Reader
 from consumers.topics import Names
 from tvvar_stream import _container
 from tvvar_stream._errors import CheckpointError

@@ -12,9 +12,11 @@ from typing import Generic, NamedTuple, TypeVar
 import msgspec
 from kafka import KafkaAdminClient
 
-from consumers.client import Admin, Cluster, Partition, Reader, attempt, connect
+from consumers.admin import Admin
+from consumers.client import Cluster, Partition, attempt, connect
 from consumers.connection import KafkaSettings
 from consumers.display import Bar, Forecast, Weights, print_json, print_lines, show_table
+from consumers.reader import Reader
 from consumers.topics import Names
 from tvvar_stream._errors import InputError
 from tvvar_stream.cli._common import note

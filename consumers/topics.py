@@ -3,7 +3,8 @@
 import logging
 from typing import NamedTuple
 
-from consumers.client import Admin, Partition
+from consumers.admin import Admin
+from consumers.client import Partition
 from tvvar_stream._errors import InputError
 
 _USUAL_MESSAGE_BYTES = 1_000_000

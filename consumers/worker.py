@@ -1,5 +1,6 @@
 """One process of the service: a thread for each universe, the monitoring server, and stopping."""
 
+import gc
 import logging
 import os
 import signal
@@ -15,6 +16,7 @@ from consumers.runner import Runner
 from consumers.settings import Settings
 from tvvar_stream._errors import InputError
 
+_YOUNG_OBJECTS = 50_000
 _WATCH_SECONDS = 0.1
 _STOP_SECONDS = 20.0  # inside the 30 s that Kubernetes allows
 _QUIET_SECONDS = 60.0  # after which a universe's thread no longer counts as alive
@@ -26,6 +28,9 @@ def serve(settings: Settings) -> int:
     """Run until SIGTERM or SIGINT, and return the exit status. Raises InputError if no universe can run."""
     service, names = settings.service, tuple(sorted(job.universe.name for job in settings.jobs))
     monitor, stop = Monitor(service.metrics_host, service.metrics_port), threading.Event()
+    # A stream of records would have the collector walk the libraries' objects again and again.
+    gc.freeze()
+    gc.set_threshold(_YOUNG_OBJECTS)
     with ExitStack() as stack:
         signals: list[int] = []  # a handler that took the event's lock could deadlock
         for number in (signal.SIGTERM, signal.SIGINT):

@@ -1,12 +1,12 @@
 """kafka-python's transactional producer, made safe.
 
 Left alone, it commits a transaction whose sends have failed, and waits for ever for a commit. It also answers
-some errors by starting a new epoch, which could fence the rightful owner. Mending the last two needs its
-private parts, which is why its minor version is pinned.
+some errors by starting a new epoch, which could fence the rightful owner. Mending the last two, and
+sending quickly, need its private parts, which is why its minor version is pinned.
 """
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -64,16 +64,17 @@ class Writer:
         with attempt("begin a transaction"):
             self._client.begin_transaction()
 
-    def send(self, topic: str, key: bytes, values: Iterable[bytes]) -> None:
-        for value in values:
-            self._send(topic, key=key, value=value)
-
-    def send_to(self, partition: Partition, key: bytes, value: bytes, headers: Headers) -> None:
-        self._send(partition.topic, partition=partition.partition, key=key, value=value, headers=headers)
-
-    def _send(self, topic: str, **record: Any) -> None:
+    def send(self, topic: str, key: bytes, values: Sequence[bytes], headers: Headers | None = None) -> None:
+        """To partition 0, whatever others the topic has or gains, so that the records stay in order."""
+        if not values:
+            return
+        place, append = TopicPartition(topic, 0), self._client._accumulator.append
         try:
-            self._sent.append((topic, self._client.send(topic, **record)))
+            self._sent.append((topic, self._client.send(topic, values[0], key, headers, place.partition)))
+            # That has added the partition to the transaction. Its other checks cost more than the writing.
+            now = time.time_ns() // 1_000_000
+            self._sent += [(topic, append(place, now, key, value, headers or [])[0]) for value in values[1:]]
+            self._client._sender.wakeup()
         except Exception as error:
             self._check_sends(time.monotonic())
             with attempt(f"write to {topic}"):

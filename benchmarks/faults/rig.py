@@ -1,9 +1,6 @@
 """A test bench: topics, a feed, worker processes, and a reader that shares no code with the service."""
 
 import json
-import os
-import signal
-import subprocess
 import time
 import uuid
 from collections import defaultdict
@@ -14,66 +11,10 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.admin import ConfigResource
 from kafka.protocol.consumer import OffsetSpec
 
-from benchmarks.common import command
 from benchmarks.faults.market import Market, as_payload, replayed
+from benchmarks.faults.worker import PATIENCE, Worker, wait_until
 from tvvar_stream import config
 from tvvar_stream._tables import merge
-
-PATIENCE = 60.0  # seconds, which must cover compiling the kernels on a busy machine
-
-
-def wait_until(condition, what, patience=PATIENCE):
-    deadline = time.monotonic() + patience
-    while not (found := condition()):
-        assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.02)
-    return found
-
-
-class Worker:
-    """One ``tvvar-kafka serve`` process."""
-
-    def __init__(self, arguments, log_path):
-        self._log_path = log_path
-        environment = os.environ | {"TMPDIR": str(log_path.parent)}
-        with log_path.open("wb") as log:
-            self.process = subprocess.Popen(
-                [command("tvvar-kafka"), "serve", *map(str, arguments)], stderr=log, env=environment
-            )
-
-    @property
-    def stderr(self):
-        return self._log_path.read_text()
-
-    def logged(self, *messages):
-        """The log's lines that start with any of ``messages``."""
-        lines = [json.loads(line) for line in self.stderr.split("\n")[:-1] if line.startswith("{")]
-        return [line for line in lines if line["message"].startswith(messages)]
-
-    def await_log(self, *messages, count=1):
-        def enough():
-            ended = self.process.poll() is not None
-            lines = self.logged(*messages)
-            assert len(lines) >= count or not ended, f"the worker has ended:\n{self.stderr}"
-            return lines[count - 1 :]
-
-        return wait_until(enough, f"{messages} in {self._log_path}")[0]
-
-    @property
-    def universes(self):
-        """Those that it last said it serves."""
-        latest = {
-            line["universe"]: line["message"] for line in self.logged("started", "restored", "standing")
-        }
-        return {name for name, message in latest.items() if message != "standing by"}
-
-    def kill(self):
-        self.process.kill()
-        self.process.wait()
-
-    def stop(self):
-        self.process.send_signal(signal.SIGTERM)
-        assert self.process.wait(PATIENCE) == 0, self.stderr
 
 
 class Rig:
@@ -117,7 +58,6 @@ class Rig:
     def configure(self, **changes):
         """Write the configuration: 1 s bars of ``topic``, and otherwise the defaults."""
         table = {
-            "model": {"type": "tvvar"},
             "bar": "1s",
             "kafka": {"bootstrap": self.bootstrap},
             "source": {"topics": [self.topic]},

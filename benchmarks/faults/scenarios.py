@@ -7,7 +7,7 @@ import time
 
 from benchmarks.faults.market import Market
 from benchmarks.faults.proxy import END_TRANSACTION, PRODUCE
-from benchmarks.faults.rig import wait_until
+from benchmarks.faults.worker import wait_until
 
 SERVING = ("started", "restored")
 RECOVERING = "going back to the last commit"

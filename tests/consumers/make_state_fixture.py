@@ -8,7 +8,8 @@ import json
 import tempfile
 from pathlib import Path
 
-from benchmarks.faults.rig import Rig, wait_until
+from benchmarks.faults.rig import Rig
+from benchmarks.faults.worker import wait_until
 from tests.consumers.broker import Broker
 from tests.consumers.serving import serving
 from tvvar_stream._container import FORMAT

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 
 import pytest
 
-from benchmarks.faults.rig import PATIENCE, Rig, wait_until
+from benchmarks.faults.rig import Rig
+from benchmarks.faults.worker import PATIENCE, wait_until
 from consumers.monitoring import Monitor
 from consumers.placement import Candidate
 from consumers.runner import Runner

@@ -5,10 +5,11 @@ from contextlib import closing
 
 import pytest
 
+from benchmarks.faults.worker import Worker, get
 from consumers import connection
 from consumers.connection import KafkaSettings, check_connection, client_options
 from tests.consumers.broker import SecureBroker
-from tests.consumers.commands import get, run, serving
+from tests.consumers.commands import run
 from tests.consumers.conftest import unavailable
 from tvvar_stream._errors import InputError
 from tvvar_stream._tables import convert
@@ -72,10 +73,11 @@ def test_the_whole_job_runs_over_tls_and_sasl_and_no_secret_leaks(secure, tmp_pa
     mutual = variables_for(secure, "SSL") | {"TVVAR_SSL_KEY_PASSWORD": secure.key_password}
 
     run("feed", prices, "--topic", "prices", variables=plain)
-    with serving(log, "--config", config, "--input", "prices", "--log-level", "debug") as url:
+    with Worker(["--config", config, "--input", "prices", "--log-level", "debug"], log) as worker:
         tailed = run("tail", "--name", "fx", "--json", "--count", 1, variables=mutual)
         run("export", saved, "--config", config)
-        pages = get(f"{url}/metrics")[1] + get(f"{url}/readyz")[1]
+        pages = get(f"{worker.url}/metrics")[1] + get(f"{worker.url}/readyz")[1]
+        worker.stop()
     assert json.loads(tailed.stdout.splitlines()[0])["symbols"] == ["A", "B"]
     assert secure.password.encode() not in saved.read_bytes() + log.read_bytes() + pages.encode()
 

@@ -8,7 +8,8 @@ import pytest
 from benchmarks.common import command
 from benchmarks.faults import scenarios
 from benchmarks.faults.proxy import Proxy
-from benchmarks.faults.rig import Rig, wait_until
+from benchmarks.faults.rig import Rig
+from benchmarks.faults.worker import wait_until
 from tests.consumers.broker import Broker
 from tests.consumers.serving import rig_fixture  # noqa: F401
 from tests.shared_data import real_data

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 
-from consumers.client import Admin, Cluster
+from consumers.admin import Admin
+from consumers.client import Cluster
 from consumers.connection import CONVERTED_HEADER, KafkaSettings
 from consumers.feed import FeedOptions, Pace, feed_files
 from tests.consumers.commands import create, run

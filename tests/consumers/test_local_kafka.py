@@ -6,8 +6,9 @@ import subprocess
 import pytest
 from kafka import KafkaAdminClient
 
+from benchmarks.faults.worker import environment
 from tests.consumers.broker import LOCAL_KAFKA
-from tests.consumers.commands import create, environment
+from tests.consumers.commands import create
 
 
 def script(verb, folder, **variables):

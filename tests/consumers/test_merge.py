@@ -205,6 +205,16 @@ def test_a_broken_clock_cannot_bear_itself_out_or_keep_its_partition_from_idling
     assert [split_origin(each.origin) for each in bench.rejections] == [(0, 2), (0, 3), (0, 4)]
 
 
+def test_a_partition_that_repeats_a_stale_tick_is_idle():
+    bench = Bench([tick(1), tick(2)], [tick(0), tick(1)])
+    assert bench.step() == [0, 1, 1]
+    taken = []
+    for second in range(3, 10):
+        bench.wait(1)
+        taken += bench.step((0, tick(second)), (1, tick(1)))
+    assert [second for second in taken if second > 1] == list(range(2, 10))
+
+
 def test_a_night_is_crossed_by_all_partitions_together():
     morning = 16 * HOUR
     bench = Bench(

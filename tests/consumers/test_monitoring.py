@@ -3,9 +3,9 @@ import socket
 
 import pytest
 
+from benchmarks.faults.worker import get, scrape
 from consumers import monitoring
 from consumers.monitoring import Monitor
-from tests.consumers.commands import get, scrape
 from tvvar_stream._errors import InputError
 
 SUMMARY = {

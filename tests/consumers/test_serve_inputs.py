@@ -6,10 +6,13 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from consumers.client import Admin, Cluster, Partition, Reader
+from benchmarks.faults.worker import Worker, get, scrape, wait_until
+from consumers.admin import Admin
+from consumers.client import Cluster, Partition
 from consumers.connection import KafkaSettings
+from consumers.reader import Reader
 from tests.consumers.broker import unique_name
-from tests.consumers.commands import create, eventually, get, produce, scrape, serving
+from tests.consumers.commands import create, produce
 from tvvar_stream.config import InputSettings, Universe
 from tvvar_stream.stream.engine import Engine
 from tvvar_stream.stream.messages import Decoder
@@ -85,12 +88,14 @@ def served(bootstrap, tmp_path_factory):
         produce(bootstrap, topic, payloads[:120], compression_type=codec, linger_ms=50)
         produce(bootstrap, topic, [*payloads[120:], payloads[0], b"garbage"], linger_ms=50)
     (folder / "config.toml").write_text(config)
-    with serving(folder / "log", "--bootstrap", bootstrap, "--config", folder / "config.toml") as url:
-        for vendor in FORMS:
-            eventually(
-                lambda name=f"{prefix}-{vendor}": scrape(url, name).get("tvvar_rejected_total malformed")
-            )
+    with Worker(["--bootstrap", bootstrap, "--config", folder / "config.toml"], folder / "log") as worker:
+        url, names = worker.url, [f"{prefix}-{vendor}" for vendor in FORMS]
+        wait_until(
+            lambda: all(scrape(url, name).get("tvvar_rejected_total malformed") for name in names),
+            "each topic's last record",
+        )
         yield prefix, url
+        worker.stop()
 
 
 @pytest.mark.parametrize("vendor", FORMS)
@@ -106,7 +111,7 @@ def test_each_form_gives_the_forecasts_of_the_plain_one(bootstrap, served, vendo
 def test_the_metrics_say_what_was_served(served):
     name, url = f"{served[0]}-binance", served[1]
     summary = expected(name)[1]
-    eventually(lambda: scrape(url, name)["tvvar_lag_records"] == 0)
+    wait_until(lambda: scrape(url, name)["tvvar_lag_records"] == 0, "no lag")
     found = scrape(url, name)
     assert found["tvvar_records_total"] == len(TRADES) + 2
     assert (found["tvvar_rejected_total late"], found["tvvar_rejected_total malformed"]) == (1, 1)
@@ -121,7 +126,7 @@ def test_the_metrics_say_what_was_served(served):
 
 def test_the_worker_is_live_and_ready(served):
     prefix, url = served
-    eventually(lambda: get(f"{url}/readyz")[0] == 200)
+    wait_until(lambda: get(f"{url}/readyz")[0] == 200, "readiness")
     status, body = get(f"{url}/healthz")
     assert (status, json.loads(body)["universes"]) == (
         200,

@@ -1,13 +1,17 @@
 """Input as real feeds give it, against the broker."""
 
 import logging
+from contextlib import closing
 
 import pytest
 from kafka import KafkaProducer, TopicPartition
 
 from benchmarks.faults.market import Market, as_payload
-from benchmarks.faults.rig import wait_until
+from benchmarks.faults.worker import wait_until
+from consumers.client import Cluster, Partition
+from consumers.connection import KafkaSettings
 from consumers.lane import Lane
+from consumers.reader import Reader, size_of
 from tests.consumers.serving import (  # noqa: F401
     Served,
     dead_letters,
@@ -126,11 +130,27 @@ def test_a_partition_that_runs_ahead_is_paused_and_nothing_is_late(rig, monkeypa
     assert 1000 < max(waiting) < 30_000
 
 
+def test_records_that_compress_well_are_read_a_bounded_amount_at_a_time(rig):
+    rig.create(compression_type="zstd")
+    rig.send([b" " * 20_000] * 3000)
+    place, sizes = Partition(rig.topic, 0), []
+    with closing(Reader(Cluster(KafkaSettings(rig.bootstrap)))) as reader:
+        reader.seek({place: 0})
+
+        def read_all():
+            sizes.extend(size_of(records.payloads) for records in reader.poll(0.1).values())
+            return sum(sizes) == 20_000 * 3000
+
+        wait_until(read_all, "every record")
+    assert max(sizes) < 8 << 20
+
+
 def test_input_that_appears_later_and_a_partition_added_while_running(rig, caplog):
     caplog.set_level(logging.INFO, "consumers")
     served = Served(rig)
     try:
         wait_until(lambda: "waiting for input that does not exist" in caplog.text, "the warning")
+        assert served.monitor.health()["universes"] == {rig.name: "waiting"}
         rig.create()
         rig.feed(400)
         rig.await_output()

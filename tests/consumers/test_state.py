@@ -12,14 +12,16 @@ from kafka import OffsetAndMetadata, TopicPartition
 
 from benchmarks.common import command
 from benchmarks.faults.market import as_payload
-from benchmarks.faults.rig import wait_until
+from benchmarks.faults.worker import wait_until
 from consumers import snapshots
-from consumers.client import Admin, Cluster, Reader
+from consumers.admin import Admin
+from consumers.client import Cluster
 from consumers.connection import KafkaSettings
 from consumers.export import export
+from consumers.reader import Reader
 from consumers.topics import Names
 from tests.consumers import make_state_fixture
-from tests.consumers.serving import refusal, rig_fixture, serve_all, serving  # noqa: F401
+from tests.consumers.serving import dead_letters, refusal, rig_fixture, serve_all, serving  # noqa: F401
 from tvvar_stream import _container
 from tvvar_stream._errors import CheckpointError, InputError
 
@@ -128,6 +130,23 @@ def test_the_portfolio_may_change_across_a_restart_but_not_the_bar(rig):
         rig.check_exact({forecasts: rig.expected()[forecasts]})
     weights = json.loads(rig.values(f"{rig.name}.weights")[-1])["weights"]
     assert list(weights.values()) == pytest.approx([1 / 3] * 3)
+
+
+def test_a_forgotten_bar_or_misspelt_symbols_can_be_mended_without_losing_the_backlog(rig, caplog):
+    rig.create()
+    rig.feed(400)
+    rig.configure(symbols=["a", "b"])
+    with serving(rig):
+        wait_until(lambda: "no tick so far has a symbol that is listed" in caplog.text, "the warning")
+    rig.configure()
+    rig.config.write_text(rig.config.read_text().replace('"bar" = "1s"', ""))
+    with serving(rig):
+        assert "need a bar width" in dead_letters(rig, 400)[0]["reason"]
+    rig.configure()
+    serve_all(rig)
+    rig.feed(100)
+    with serving(rig):
+        rig.check_exact()
 
 
 def test_warm_start_on_a_topic_that_overlaps_then_export_and_carry_on_under_another_name(rig):

@@ -5,11 +5,13 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from benchmarks.faults.rig import wait_until
-from consumers.client import Admin, Cluster, KafkaFailure, Partition, Reader
+from benchmarks.faults.worker import wait_until
+from consumers.admin import Admin
+from consumers.client import Cluster, KafkaFailure, Partition
 from consumers.connection import KafkaSettings
 from consumers.group import Grant, Membership
 from consumers.placement import Candidate
+from consumers.reader import Reader
 from consumers.topics import Names, prepare_topics
 from consumers.writer import Writer
 from tests.consumers.broker import free_ports
