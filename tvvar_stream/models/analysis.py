@@ -1,14 +1,17 @@
 """What the current coefficients say: their credible bands, impulse responses and connectedness."""
 
-from collections.abc import Hashable, Sequence
+import reprlib
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from tvvar_stream._errors import InputError
 from tvvar_stream._types import Floats
-from tvvar_stream.models.distributions import Margins, frozen
+from tvvar_stream.models.distributions import frozen
 from tvvar_stream.models.inputs import Names
+from tvvar_stream.models.margins import Margins
 from tvvar_stream.models.systems import System, cholesky, damped, moving_average
 
 Shock: TypeAlias = Literal["generalised", "orthogonal", "unit"]
@@ -71,14 +74,18 @@ class Connectedness:
         return float(self.table[response, shock])
 
     @property
+    def _between(self) -> Floats:
+        return self.table - np.diag(self.table.diagonal())
+
+    @property
     def from_others(self) -> Floats:
         """What each series receives."""
-        return np.subtract(self.table.sum(axis=1), self.table.diagonal())
+        return self._between @ np.ones(len(self.names))
 
     @property
     def to_others(self) -> Floats:
         """What each series transmits."""
-        return np.subtract(self.table.sum(axis=0), self.table.diagonal())
+        return np.ones(len(self.names)) @ self._between
 
     @property
     def net(self) -> Floats:
@@ -94,6 +101,8 @@ class Connectedness:
 def _position(name: Hashable, known: Names, role: str) -> int:
     if name not in known:
         raise KeyError(f"no {role} is named {name!r}; the choices are {', '.join(map(repr, known))}")
+    if known.count(name) > 1:
+        raise KeyError(f"more than one {role} is named {name!r}: read the arrays by position")
     return known.index(name)
 
 
@@ -123,21 +132,40 @@ def coefficients(systems: Sequence[System], names: Names, features: Names, level
     return Coefficients(regressors, names, *(frozen(column.reshape(centres.shape[1:])) for column in columns))
 
 
-def _responses(system: System, steps: int, shock: Shock) -> Floats:
-    responses = moving_average(damped(system), steps)
+def _impact(system: System, shock: Shock, ordering: Sequence[int]) -> Floats:
+    """Column j is the immediate move in each series at a shock to series j."""
     if shock == "unit":
-        return responses
+        return np.eye(len(system.noise))
     covariance = system.noise * (system.dof / (system.dof - 2))
-    impact = cholesky(covariance) if shock == "orthogonal" else covariance / np.sqrt(covariance.diagonal())
-    return responses @ impact
+    if shock == "generalised":
+        return np.divide(covariance, np.sqrt(covariance.diagonal()))
+    impact, ordered = np.empty_like(covariance), np.ix_(ordering, ordering)
+    impact[ordered] = cholesky(covariance[ordered])
+    return impact
+
+
+def _responses(system: System, steps: int, shock: Shock, ordering: Sequence[int] = ()) -> Floats:
+    return moving_average(damped(system), steps) @ _impact(system, shock, ordering)
+
+
+def _places(ordering: Iterable[Hashable] | None, names: Names, shock: Shock) -> list[int]:
+    if ordering is None:
+        return list(range(len(names)))
+    if shock != "orthogonal":
+        raise InputError(f'ordering has no effect on a {shock} shock: leave it out or use shock="orthogonal"')
+    given = list(ordering)
+    if len(given) != len(names) or set(given) != set(names):
+        raise InputError(f"ordering must name each of {reprlib.repr(names)} once, got {reprlib.repr(given)}")
+    return [names.index(name) for name in given]
 
 
 def impulse_responses(
-    systems: Sequence[System], names: Names, horizon: int, shock: Shock
+    systems: Sequence[System], names: Names, horizon: int, shock: Shock, ordering: Iterable[Hashable] | None
 ) -> ImpulseResponses:
+    places = _places(ordering, names, shock)
     values = np.zeros((horizon + 1, len(names), len(names)))
     for system in systems:
-        values += system.weight * _responses(system, horizon + 1, shock)
+        values += system.weight * _responses(system, horizon + 1, shock, places)
     return ImpulseResponses(names, frozen(values))
 
 

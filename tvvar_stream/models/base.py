@@ -1,7 +1,7 @@
 """What TVVAR and AutoTVVAR share: the half of an estimator that gives forecasts out."""
 
 import abc
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import partial
 from typing import get_args
 
@@ -13,7 +13,7 @@ from tvvar_stream.models import analysis, checks, systems
 from tvvar_stream.models.distributions import Distribution, Prediction
 from tvvar_stream.models.inputs import Row, read_row
 from tvvar_stream.models.learner import Learner
-from tvvar_stream.models.outlook import Form, Outlook
+from tvvar_stream.models.outlook import Form, Outlook, noise
 from tvvar_stream.models.systems import System
 
 
@@ -42,10 +42,10 @@ class OnlineVAR(Learner):
     def predict_one(self, x: Row | None = None) -> Prediction:
         """The mean of each series in the next row, with the whole distribution as ``.dist``.
 
-        It is empty until the lags are filled. Features in ``x`` that the model has not learned are passed over.
+        It is empty until the lags are filled. Features that the model has not learned are passed over.
         """
         features = self._features.row
-        if (x or self._features.names) and not self._features.take(x):
+        if not self._features.take(x):
             features = self._features.arrange(read_row(x, "feature"), 0.0)
         if not self._is_ready():
             return Prediction._empty()
@@ -60,8 +60,8 @@ class OnlineVAR(Learner):
     def forecast(self, horizon: int, xs: Sequence[Row] | None = None) -> list[Prediction]:
         """The means of the next ``horizon`` rows, which are empty until the lags are filled.
 
-        Each carries its distribution as ``.dist``. ``xs`` holds the features of each of those rows; without it
-        they are zero. Explosive roots are damped.
+        Each carries its distribution as ``.dist``. ``xs`` holds the features of each of those rows; without
+        it they are zero. Explosive roots are damped.
         """
         features = self._future_features(horizon, xs)
         if not self._is_ready():
@@ -100,7 +100,7 @@ class OnlineVAR(Learner):
         seed: int | np.random.Generator | None = None,
         xs: Sequence[Row] | None = None,
     ) -> Floats:
-        """``n`` joint paths of the next ``horizon`` rows, shaped (n, horizon, series) in the order of ``names``.
+        """``n`` joint paths of the next ``horizon`` rows, shaped (n, horizon, series).
 
         Each step follows ``forecast_dist``. The same seed gives the same paths.
         """
@@ -110,35 +110,50 @@ class OnlineVAR(Learner):
         outlook = Outlook(self.names, self._systems_ahead(horizon), features, "full")
         return outlook.simulate(n, np.random.default_rng(seed))
 
+    def noise_dist(self) -> Distribution:
+        """The distribution of the next row's shock alone, without the uncertainty of the coefficients.
+
+        Its ``cov``, ``std`` and ``corr`` are the paper's volatility forecast, which holds at every horizon.
+        """
+        return noise(self.names, self._ready_systems())
+
     def coefficients(self, level: float = 0.95) -> analysis.Coefficients:
         """The coefficients behind the next forecast, in the data's units, with central credible bands.
 
-        The regressors are "const", "L1.name" for each series' last value, "L2.name" and so on, then the features.
+        The regressors are "const", "L1.name" for each series' last value, "L2.name" and so on, and then
+        the features.
         """
         level = checks.probability("level", level)
         return analysis.coefficients(self._ready_systems(), self.names, self._features.names, level)
 
     def impulse_responses(
-        self, horizon: int = 10, *, shock: analysis.Shock = "generalised"
+        self,
+        horizon: int = 10,
+        *,
+        shock: analysis.Shock = "generalised",
+        ordering: Iterable[Hashable] | None = None,
     ) -> analysis.ImpulseResponses:
-        """How each series moves from 0 to ``horizon`` steps after a shock to each. Explosive roots are damped.
+        """How each series moves from 0 to ``horizon`` steps after a shock to each.
 
         Parameters
         ----------
         horizon
-            The last step.
+            The last step. Explosive roots are damped on the way.
         shock
-            "generalised" is one standard deviation, with the other series moving as their correlation implies
-            (Pesaran and Shin). "orthogonal" uses the Cholesky factor in the order of ``names``. "unit" moves
-            one series by 1 and leaves the others.
+            "generalised" is one standard deviation, with the other series moving as their correlation
+            implies (Pesaran and Shin). "orthogonal" uses the Cholesky factor. "unit" moves one series by 1
+            and leaves the others.
+        ordering
+            For orthogonal shocks, every series' name: each moves at once only with its own shock and those
+            before it. The default is ``names``, which is also the order of the result whatever is given here.
         """
         checks.choice("shock", shock, get_args(analysis.Shock))
         horizon = checks.whole_number("horizon", horizon, 0, checks.MAX_HORIZON)
         checks.result_size(horizon * len(self.names) ** 2, "horizon")
-        return analysis.impulse_responses(self._ready_systems(), self.names, horizon, shock)
+        return analysis.impulse_responses(self._ready_systems(), self.names, horizon, shock, ordering)
 
     def connectedness(self, horizon: int = 10) -> analysis.Connectedness:
-        """The Diebold-Yilmaz table: the generalised decomposition of the ``horizon``-step forecast variance."""
+        """The Diebold-Yilmaz table: the generalised decomposition of the ``horizon``-step variance."""
         horizon = checks.whole_number("horizon", horizon, 1, checks.MAX_HORIZON)
         checks.result_size(horizon * len(self.names) ** 2, "horizon")
         return analysis.connectedness(self._ready_systems(), self.names, horizon)

@@ -10,10 +10,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tvvar_stream._errors import InputError
 from tvvar_stream._types import Floats
 from tvvar_stream.models import checks, factors, student
-from tvvar_stream.models.inputs import Names, Row, read_row
+from tvvar_stream.models.inputs import Names, Row, read_outcome
+from tvvar_stream.models.margins import Margins
 
 
 def frozen(array: Floats) -> Floats:
@@ -22,7 +22,23 @@ def frozen(array: Floats) -> Floats:
 
 
 class Distribution(abc.ABC):
-    """A joint forecast of the series in ``names``. Every array is in that order, and read-only."""
+    """A joint forecast of the series in ``names``. Every array is in that order, and read-only.
+
+    Examples
+    --------
+    >>> from river import datasets
+    >>> from tvvar_stream import TVVAR
+    >>> model = TVVAR()
+    >>> for returns, _ in datasets.SP500Stocks():
+    ...     model.learn_one({}, {"IBM": returns["IBM"], "KO": returns["KO"]})
+    >>> dist = model.predict_dist_one({})
+    >>> dist.quantile(0.01).round(2)
+    array([-3.12, -1.97])
+    >>> round(dist.logpdf({"IBM": -1.0, "KO": 0.5}), 2)
+    -2.7
+    >>> dist.sample(1000, seed=1).shape
+    (1000, 2)
+    """
 
     names: Names
     mean: Floats
@@ -59,15 +75,15 @@ class Distribution(abc.ABC):
     def logpdf(self, y: Row | ArrayLike) -> float:
         """The joint log density at ``y``: a dict, or an array in the order of ``names``.
 
-        Series that are absent, None or NaN are integrated out, and names outside the forecast are passed over.
-        With nothing left the result is 0.
+        Series that are absent, None or NaN are integrated out, and names outside the forecast are passed
+        over. With nothing left the result is 0.
         """
-        values = self._arrange(y)
+        values = read_outcome(y, self.names)
         return 0.0 if np.isnan(values).all() else self._log_density(values)
 
     def cdf(self, y: Row | ArrayLike) -> Floats:
         """For each series alone, the probability of a value below that in ``y``. NaN where it is missing."""
-        values = self._arrange(y)
+        values = read_outcome(y, self.names)
         return np.array(
             [math.nan if math.isnan(value) else self._below(j, value) for j, value in enumerate(values)]
         )
@@ -85,17 +101,6 @@ class Distribution(abc.ABC):
         """``n`` joint draws, one to a row. The same seed gives the same draws."""
         n = checks.whole_number("n", n, 0, checks.MAX_RESULT_SIZE // len(self.names))
         return self._draw(n, np.random.default_rng(seed))
-
-    def _arrange(self, y: Any) -> Floats:
-        if not hasattr(y, "items"):
-            if np.shape(y) != (len(self.names),):
-                raise InputError(
-                    f"y must be a dict, or an array of {len(self.names)} values in the order of names, "
-                    f"got shape {np.shape(y)}"
-                )
-            y = dict(zip(self.names, y.tolist() if isinstance(y, np.ndarray) else y, strict=True))
-        values = read_row(y, "series")
-        return np.array([values.get(name, math.nan) for name in self.names])
 
     @abc.abstractmethod
     def _covariance(self) -> Floats: ...
@@ -117,14 +122,14 @@ class Distribution(abc.ABC):
 
 
 class StudentT(Distribution):
-    """The multivariate Student t with ``dof`` degrees of freedom, whose covariance is scale × dof / (dof - 2)."""
+    """The multivariate Student t. Its covariance is ``scale`` × ``dof`` / (``dof`` - 2)."""
 
     dof: float
     _factor: Floats
     _multiplier: float
 
     def __init__(self, names: Names, mean: Floats, factor: Floats, multiplier: float, dof: float) -> None:
-        """The scale matrix is ``multiplier`` times the matrix behind ``factor``. The arrays are taken over."""
+        """The scale matrix is ``multiplier`` times the matrix behind ``factor``. The arrays are kept."""
         vars(self).update(
             names=names, mean=frozen(mean), dof=float(dof), _factor=factor, _multiplier=multiplier
         )
@@ -189,7 +194,7 @@ class Mixture(Distribution):
         )
 
     @cached_property
-    def _margins(self) -> "Margins":
+    def _margins(self) -> Margins:
         return Margins(
             self.weights,
             [component.mean for component in self.components],
@@ -224,43 +229,12 @@ class Mixture(Distribution):
         chosen = generator.choice(len(self.weights), n, p=self.weights)
         draws = np.empty((n, len(self.names)))
         for place, component in enumerate(self.components):
-            draws[chosen == place] = component._draw(np.count_nonzero(chosen == place), generator)
+            draws[chosen == place] = component._draw(int(np.count_nonzero(chosen == place)), generator)
         return draws
 
 
-class Margins:
-    """Many univariate mixtures of Student t's that share their weights and degrees of freedom."""
-
-    def __init__(self, weights: ArrayLike, centres: ArrayLike, widths: ArrayLike, dofs: ArrayLike) -> None:
-        """``centres`` and ``widths`` have one row for each component."""
-        self._weights, self._dofs = np.array(weights, dtype=np.float64), np.array(dofs, dtype=np.float64)
-        self._centres, self._widths = np.transpose(centres).copy(), np.transpose(widths).copy()
-
-    def means(self) -> Floats:
-        return self._centres @ self._weights
-
-    def variances(self) -> Floats:
-        within = self._widths**2 * (self._dofs / (self._dofs - 2))
-        return (within + (self._centres - self.means()[:, None]) ** 2) @ self._weights
-
-    def below(self, place: int, value: float) -> float:
-        return student.mixture_cdf(
-            value, self._weights, self._centres[place], self._widths[place], self._dofs
-        )
-
-    def quantile(self, q: float) -> Floats:
-        standard = np.array([student.t_quantile(q, dof) for dof in self._dofs])
-        if len(standard) == 1:
-            return self._centres[:, 0] + self._widths[:, 0] * standard
-        # A width of zero is a point mass, which a tiny width imitates without dividing by zero.
-        pairs = zip(self._centres, np.maximum(self._widths, 1e-100), strict=True)
-        return np.array(
-            [student.mixture_quantile(q, self._weights, *pair, self._dofs, standard) for pair in pairs]
-        )
-
-
 class Prediction(dict[Hashable, float]):
-    """The forecast means by name. It also carries their distribution, which so gets through river's pipelines."""
+    """The forecast means by name. It carries their distribution, which so gets through river's pipelines."""
 
     __slots__ = ("_source",)
     _source: Callable[[], Distribution] | Distribution | None

@@ -25,7 +25,7 @@ def span(start: int, stop: int) -> range:
 
 @kernel
 def factorise(matrix: Floats) -> None:
-    """Turn a matrix, given by its upper triangle, into its factor in place. Pivots lost to rounding are raised."""
+    """Turn a matrix's upper triangle into its factor in place. Pivots lost to rounding are raised."""
     p = len(matrix)
     for j in range(p):
         least = LEAST_PIVOT_SHARE * matrix[j, j]

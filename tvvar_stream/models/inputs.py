@@ -4,7 +4,7 @@ import math
 import reprlib
 import struct
 import sys
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from numbers import Integral, Real
 from operator import itemgetter
@@ -23,6 +23,7 @@ Role: TypeAlias = Literal["series", "feature"]
 # The filters form fourth powers of ratios of values, and those must not overflow.
 LARGEST_VALUE = 1e30
 
+_TABLES = {"series": "y", "feature": "X"}
 _only_floats = frozenset({float, np.float64}).issuperset
 
 
@@ -34,12 +35,14 @@ class Columns:
         self.position = {name: place for place, name in enumerate(self.names)}
         self.row: Floats = np.zeros(len(self.names))
         self._pick = itemgetter(*self.names) if len(self.names) > 1 else None
-        self._pack = struct.Struct(f"{len(self.names)}d").pack_into
+        self._pack: Callable[..., None] = struct.Struct(f"{len(self.names)}d").pack_into
 
     def take(self, given: Row | None) -> bool:
         """Fill the buffer if ``given`` is the usual case: a dict of ordinary floats for just these names."""
         if type(given) is not dict or len(given) != len(self.names):
-            return False
+            return given is None and not self.names
+        if not given:
+            return True
         try:
             values = self._pick(given) if self._pick else [given[name] for name in self.names]
         except KeyError:
@@ -63,15 +66,17 @@ def _sort_key(name: Hashable) -> tuple[int, int | str]:
     return (1, name) if isinstance(name, str) else (2, repr(name))
 
 
-def read_row(given: Row | None, role: Role) -> dict[Hashable, float]:
+def read_row(given: Any, role: Role) -> dict[Hashable, float]:
     """The values that are present."""
     if given is None and role == "feature":
         return {}
-    if given is None or not hasattr(given, "items"):
+    if not hasattr(given, "items"):
         argument = "y" if role == "series" else "x"
         raise NotANumberError(
             f"{argument} must be a dict from {role} names to numbers, got {reprlib.repr(given)}"
         )
+    if not isinstance(given, Mapping) and len({name for name, _ in given.items()}) < len(given):
+        raise InputError(f"each {role} may appear once in a row, got {reprlib.repr(list(given.keys()))}")
     values = {}
     for name, value in given.items():
         if type(value) is not float or abs(value) > LARGEST_VALUE:
@@ -81,12 +86,25 @@ def read_row(given: Row | None, role: Role) -> dict[Hashable, float]:
     return values
 
 
+def read_outcome(y: Any, names: Names) -> Floats:
+    """The values of these series, from a dict or from an array in their order."""
+    if not hasattr(y, "items"):
+        if np.shape(y) != (len(names),):
+            raise InputError(
+                f"y must be a dict, or an array of {len(names)} values in the order of names, "
+                f"got shape {np.shape(y)}"
+            )
+        y = dict(zip(names, y.tolist() if isinstance(y, np.ndarray) else y, strict=True))
+    values = read_row(y, "series")
+    return np.array([values.get(name, math.nan) for name in names])
+
+
 def _read_value(value: Any, name: Hashable, role: Role, place: str = "") -> float:
     if value is None or value is getattr(sys.modules.get("pandas"), "NA", None):
         return math.nan
-    flag = isinstance(value, bool | np.bool_)
-    numeric = role == "feature" if flag else isinstance(value, Real | Decimal)
-    numeric = numeric and not isinstance(value, np.timedelta64)
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    numeric = isinstance(value, Real | Decimal | np.bool_) and not isinstance(value, np.timedelta64)
     try:
         if numeric and not abs(float(value)) > LARGEST_VALUE:
             return float(value)
@@ -101,8 +119,10 @@ def _read_value(value: Any, name: Hashable, role: Role, place: str = "") -> floa
 
 def read_table(table: Any, role: Role, known: Names) -> tuple[Names, Floats]:
     """The column names and values of a frame, or of an array, whose columns are named 0, 1, ..."""
-    if hasattr(table, "columns"):
-        names, columns = _frame_columns(table)
+    if hasattr(type(table), "to_frame"):
+        table = table.to_frame()
+    if hasattr(type(table), "columns"):
+        names, columns = _frame_columns(table, role)
         values = np.empty((len(table), len(names)))
     else:
         array = _as_array(table, role, known)
@@ -110,7 +130,7 @@ def read_table(table: Any, role: Role, known: Names) -> tuple[Names, Floats]:
             return tuple(range(array.shape[1])), array
         names, columns, values = tuple(range(array.shape[1])), list(array.T), np.empty(array.shape)
     for place, (name, column) in enumerate(zip(names, columns, strict=True)):
-        if column.dtype.kind in "fiu" and not _too_large(column):
+        if column.dtype.kind in "fiub" and not _too_large(column):
             values[:, place] = column
         else:
             values[:, place] = [
@@ -130,22 +150,27 @@ def _too_large(values: Any) -> bool:
     return max(float(most), -float(least)) > LARGEST_VALUE
 
 
-def _frame_columns(table: Any) -> tuple[Names, Sequence[Any]]:
+def _frame_columns(table: Any, role: Role) -> tuple[Names, Sequence[Any]]:
     import narwhals
 
-    frame = narwhals.from_native(table, eager_only=True)
+    try:
+        frame = narwhals.from_native(table, eager_only=True)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{_TABLES[role]} must be a frame in memory whose columns have different names: {error}"
+        ) from None
     return tuple(frame.columns), [column.to_numpy() for column in frame.iter_columns()]
 
 
 def _as_array(table: Any, role: Role, known: Names) -> Any:
-    argument = "y" if role == "series" else "X"
-    if hasattr(table, "mask") and isinstance(table, np.ndarray):
-        table = np.where(table.mask, None, np.asarray(table))
-    # Without dtype=object, numpy would turn a True among numbers into 1.0.
+    argument = _TABLES[role]
+    if isinstance(table, np.ma.MaskedArray):
+        table = np.where(table.mask, np.nan, table.data)
+    # Without dtype=object, one piece of text would turn every cell into text, and the wrong one be blamed.
     array = np.asarray(table) if isinstance(table, np.ndarray) else np.array(table, dtype=object)
     if array.ndim != 2:
         raise InputError(
-            f"{argument} must be a frame or a 2-D array with one column for each {role}, got shape {array.shape}"
+            f"{argument} must be a frame or a 2-D array, rows by columns, got shape {array.shape}"
         )
     if not all(isinstance(name, Integral) for name in known):
         raise InputError(

@@ -1,6 +1,7 @@
 """The half of an estimator that takes rows in: names, checks, learning, and storing what was learned."""
 
 import abc
+import copy
 import math
 from collections.abc import Hashable, Iterator, Mapping
 from itertools import pairwise
@@ -58,7 +59,7 @@ class Learner(base.MultiTargetRegressor):
 
     @property
     def names(self) -> Names:
-        """The series in the order of every array: as they joined, and sorted among those that joined together."""
+        """The series in the order of every array: as they joined, sorted where they joined together."""
         return self._series.names
 
     def learn_one(self, x: Row | None, y: Row) -> None:  # type: ignore[override]
@@ -72,7 +73,7 @@ class Learner(base.MultiTargetRegressor):
             The value of each series. One that is absent, None or NaN is missing. A new name joins the model.
         """
         series, features = self._series, self._features
-        if series.take(y) and y and (not (x or features.names) or features.take(x)):
+        if series.names and series.take(y) and features.take(x):
             self._learn_row(features.row, series.row)
             return
         x, y = read_row(x, "feature"), read_row(y, "series")
@@ -124,7 +125,7 @@ class Learner(base.MultiTargetRegressor):
             self._grow(np.array([y[name] for name in series]), np.array([x[name] for name in features]))
 
     def _trace(self, names: tuple[str, ...], rows: Floats, level: float) -> Trace:
-        """Learn rows in one compiled call. ``names`` covers every known series; new ones are in the first row."""
+        """Learn rows in one call. ``names`` covers every known series; new ones are in the first row."""
         trace = self._trace_rows(self._admit_block(names, rows), level)
         if names == self.names:
             return trace
@@ -138,12 +139,19 @@ class Learner(base.MultiTargetRegressor):
         return _arrange(self._series, names, rows, len(rows))
 
     def _to_state(self) -> State:
-        return {
-            "parameters": self._get_params(),
-            "series": list(self.names),
-            "features": list(self._features.names),
-            "learned": self._export() if self.names else None,
-        }
+        """What a checkpoint holds. Released files must keep loading, so add to this but change nothing.
+
+        parameters         the constructor's arguments by name
+        series, features   the names, in the model's order
+        learned            from ``_export``, or None before the first value
+        """
+        for name in (*self.names, *self._features.names):
+            if not _storable(name):
+                raise InputError(
+                    f"a checkpoint holds names that are text, numbers or tuples of them, not {name!r}: "
+                    "rename it, or pickle the model"
+                )
+        return self.__getstate__()
 
     @classmethod
     def _from_state(cls, state: State) -> Self:
@@ -156,13 +164,15 @@ class Learner(base.MultiTargetRegressor):
         return model
 
     def __getstate__(self) -> State:
-        return self._to_state()
+        return {
+            "parameters": self._get_params(),
+            "series": list(self.names),
+            "features": list(self._features.names),
+            "learned": self._export() if self.names else None,
+        }
 
     def __setstate__(self, state: State) -> None:
         type(self).__init__(self, **state["parameters"])
-        self._adopt(state)
-
-    def _adopt(self, state: State) -> None:
         if state["series"]:
             self._check_size(len(state["series"]), len(state["features"]))
             self._series = Columns(map(_hashable, state["series"]))
@@ -170,14 +180,12 @@ class Learner(base.MultiTargetRegressor):
             self._restore(state["learned"])
 
     def clone(self, new_params: dict[str, Any] | None = None, include_attributes: bool = False) -> Self:
-        """A model with the same parameters, which has learned nothing unless ``include_attributes`` is set."""
+        """A model with the same parameters. It has learned nothing unless ``include_attributes`` is set."""
+        fresh = super().clone(new_params)
         if not include_attributes:
-            return super().clone(new_params)
-        twin = self._from_state(self._to_state())
-        current = self._get_params()
-        twin.mutate(
-            {key: value for key, value in (new_params or {}).items() if value is not current.get(key)}
-        )
+            return fresh
+        twin, current = copy.copy(self), self._get_params()
+        twin.mutate({key: value for key, value in fresh._get_params().items() if value != current[key]})
         return twin
 
 
@@ -186,6 +194,12 @@ def copy_into(target: Any, learned: State, key: str) -> None:
     if np.shape(learned[key]) != target.shape:
         raise ValueError(f"{key} has shape {np.shape(learned[key])} where {target.shape} is needed")
     target[...] = learned[key]
+
+
+def _storable(name: Hashable) -> bool:
+    if isinstance(name, tuple):
+        return all(map(_storable, name))
+    return name is None or isinstance(name, str | int | float | np.integer)
 
 
 def _hashable(name: Any) -> Hashable:

@@ -16,6 +16,15 @@ from tvvar_stream.models.systems import System
 Form: TypeAlias = Literal["full", "printed"]
 
 
+def _mixed(members: Sequence[System], parts: Sequence[StudentT]) -> Distribution:
+    return parts[0] if len(parts) == 1 else Mixture([system.weight for system in members], parts)
+
+
+def noise(names: Names, members: Sequence[System]) -> Distribution:
+    zero = np.zeros(len(names))
+    return _mixed(members, [StudentT._from_scale(names, zero, each.noise, each.dof) for each in members])
+
+
 @dataclass(frozen=True, eq=False)
 class Outlook:
     names: Names
@@ -31,8 +40,7 @@ class Outlook:
     def distributions(self) -> list[Distribution]:
         checks.result_size(len(self.features) * len(self.members) * len(self.names) ** 2, "horizon")
         paths = [self._path(system) for system in self.members]
-        weights = [system.weight for system in self.members]
-        return [step[0] if len(step) == 1 else Mixture(weights, step) for step in zip(*paths, strict=True)]
+        return [_mixed(self.members, step) for step in zip(*paths, strict=True)]
 
     def distribution(self, step: int) -> Distribution:
         return self.distributions[step]

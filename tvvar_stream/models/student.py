@@ -82,7 +82,7 @@ def _whole_tail(x: float, dof: int) -> tuple[float, float]:
 
 @kernel
 def t_cdf_pdf(x: float, dof: float) -> tuple[float, float]:
-    """The standard distribution function and density. Whole degrees of freedom are the quickest, even ones most."""
+    """The standard distribution function and density. Whole degrees of freedom are the quickest."""
     size, tail, density = abs(x), 0.0, 0.0
     whole = int(min(dof, _LONGEST_SERIES) + 0.5)
     if abs(dof - whole) < 1e-12 and size < 1e3:
@@ -105,7 +105,7 @@ def mixture_cdf(y: float, weights: Floats, centres: Floats, widths: Floats, dofs
 def mixture_quantile(
     q: float, weights: Floats, centres: Floats, widths: Floats, dofs: Floats, standard: Floats
 ) -> float:
-    """The inverse of ``mixture_cdf``, given standard[k] = t_quantile(q, dofs[k]). Usually two Halley steps."""
+    """The inverse of ``mixture_cdf``, given standard[k] = t_quantile(q, dofs[k]). By Halley steps."""
     # Work in the lower tail, where small probabilities keep their digits.
     side, tail = (1.0, q) if q <= 0.5 else (-1.0, 1.0 - q)
     low, high, y = math.inf, -math.inf, 0.0

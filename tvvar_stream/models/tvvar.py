@@ -9,18 +9,15 @@ from numpy.typing import ArrayLike
 
 from tvvar_stream._errors import InputError
 from tvvar_stream._types import Floats, State
-from tvvar_stream.models import checks, tvvar_state
+from tvvar_stream.models import checks, tvvar_state, tvvar_stored
+from tvvar_stream.models import tvvar_parameters as parameters
 from tvvar_stream.models.base import OnlineVAR
 from tvvar_stream.models.distributions import Distribution
-from tvvar_stream.models.inputs import LARGEST_VALUE
 from tvvar_stream.models.systems import System
 from tvvar_stream.models.trace import Trace
 from tvvar_stream.models.tvvar_forecast import trace_rows
 from tvvar_stream.models.tvvar_layout import allocate, split
-from tvvar_stream.models.tvvar_state import Matrix, Priors
 from tvvar_stream.models.tvvar_step import learn
-
-MAX_ORDER = 1000
 
 
 class TVVAR(OnlineVAR):
@@ -64,9 +61,9 @@ class TVVAR(OnlineVAR):
     >>> dist.names
     ('AAPL', 'IBM', 'XOM')
     >>> dist.std.round(2)
-    array([1.75, 1.67, 1.68])
+    array([1.63, 1.62, 1.64])
     >>> print(f"{model.connectedness().total:.0%}")
-    34%
+    33%
 
     References
     ----------
@@ -84,13 +81,9 @@ class TVVAR(OnlineVAR):
         prior_scale: float | None = None,
     ) -> None:
         super().__init__()
-        self._order = checks.whole_number("order", order, 0, MAX_ORDER)
-        self._delta, self._beta = _checked_delta(delta), _checked_beta(beta)
-        self._priors = Priors(
-            _checked_prior_mean(prior_mean, self._order),
-            _checked_prior("prior_variance", prior_variance, 1e30),
-            _checked_prior("prior_scale", prior_scale, 1e60),
-        )
+        self._order = checks.whole_number("order", order, 0, parameters.MAX_ORDER)
+        self._delta, self._beta = parameters.checked_delta(delta), parameters.checked_beta(beta)
+        self._priors = parameters.checked_priors(prior_mean, prior_variance, prior_scale, self._order)
         self._use(allocate(0, 0, 0))
 
     @property
@@ -114,7 +107,7 @@ class TVVAR(OnlineVAR):
         self.mutate({"beta": beta})
 
     @property
-    def prior_mean(self) -> float | Matrix | None:
+    def prior_mean(self) -> float | parameters.Matrix | None:
         return self._priors.mean
 
     @property
@@ -133,10 +126,10 @@ class TVVAR(OnlineVAR):
         """Change ``delta`` or ``beta`` from the next row on, and keep what was learned."""
         for name in new_attrs.keys() - self._mutable_attributes:
             raise InputError(f"{name!r} is not a mutable attribute of TVVAR: only delta and beta are")
-        delta = _checked_delta(new_attrs.get("delta", self._delta))
-        beta = _checked_beta(new_attrs.get("beta", self._beta))
+        delta = parameters.checked_delta(new_attrs.get("delta", self._delta))
+        beta = parameters.checked_beta(new_attrs.get("beta", self._beta))
         if self.names:
-            _check_delta_count(delta, len(self._state.regressors))
+            parameters.check_delta_count(delta, len(self._state.regressors))
             tvvar_state.change_discounts(self._state, delta, beta)
         self._delta, self._beta = delta, beta
 
@@ -153,13 +146,8 @@ class TVVAR(OnlineVAR):
     def _check_size(self, series: int, features: int) -> None:
         checks.model_size(series, self._order, features)
         regressors = 1 + self._order * series + features
-        _check_delta_count(self._delta, regressors)
-        matrix = self._priors.mean
-        if isinstance(matrix, tuple) and (len(matrix), len(matrix[0])) != (regressors, series):
-            raise InputError(
-                f"prior_mean has shape {np.shape(matrix)}, but the data needs ({regressors}, {series}): a row "
-                "for each regressor and a column for each series. A single number allows names to join later"
-            )
+        parameters.check_delta_count(self._delta, regressors)
+        parameters.check_prior_shape(self._priors.mean, regressors, series)
 
     def _grow(self, series: Floats, features: Floats) -> None:
         old = self._state
@@ -192,14 +180,15 @@ class TVVAR(OnlineVAR):
         return root.T @ root
 
     def _export(self) -> State:
-        return tvvar_state.export(self._state)
+        return tvvar_stored.export(self._state)
 
     def _restore(self, learned: State) -> None:
-        self._use(tvvar_state.restore(learned, len(self.names), self._order, len(self._features.names)))
+        self._use(tvvar_stored.restore(learned, len(self.names), self._order, len(self._features.names)))
         tvvar_state.set_discounts(self._state, self._delta, self._beta)
 
     def _is_ready(self) -> bool:
-        return self._rows[0] >= (self._order or 1)
+        rows: float = self._rows[0]
+        return rows >= (self._order or 1)
 
     def _mean(self, x: Floats) -> Floats:
         return tvvar_state.mean(self._state, x) if len(x) else self._state.mean
@@ -211,45 +200,3 @@ class TVVAR(OnlineVAR):
 
     def _systems(self) -> Sequence[System]:
         return [tvvar_state.system(self._buffer)]
-
-
-def _checked_delta(delta: Any) -> float | tuple[float, ...]:
-    if checks.is_sequence(delta) and len(delta):
-        return tuple(checks.number(f"delta[{j}]", each, 0.0, 1.0, "(0, 1]") for j, each in enumerate(delta))
-    return checks.number("delta", delta, 0.0, 1.0, "(0, 1], usually 0.95 or more")
-
-
-def _check_delta_count(delta: float | tuple[float, ...], regressors: int) -> None:
-    if isinstance(delta, tuple) and len(delta) != regressors:
-        raise InputError(
-            f"delta has {len(delta)} factors, but the data needs {regressors}: one for the constant, for each "
-            "lag of each series, and for each feature. A single number allows names to join later"
-        )
-
-
-def _checked_beta(beta: Any) -> float:
-    return checks.number("beta", beta, 2 / 3 + 1e-9, 1.0, "(2/3, 1], where the covariance is finite")
-
-
-def _checked_prior(name: str, value: Any, most: float) -> float | None:
-    if value is None:
-        return None
-    return checks.number(name, value, 1 / most, most, f"({1 / most:g}, {most:g}], or None to follow the data")
-
-
-def _checked_prior_mean(mean: Any, order: int) -> float | Matrix | None:
-    def entry(value: Any) -> float:
-        valid = f"(-{LARGEST_VALUE:g}, {LARGEST_VALUE:g}], a matrix of such numbers, or None"
-        return checks.number("prior_mean", value, -LARGEST_VALUE, LARGEST_VALUE, valid)
-
-    if mean is None:
-        return None
-    if checks.is_sequence(mean):
-        if not all(map(checks.is_sequence, mean)) or len({len(row) for row in mean}) != 1:
-            raise InputError("prior_mean must be a number, None, or a matrix whose rows have one length")
-        return tuple(tuple(map(entry, row)) for row in mean)
-    if entry(mean) and order == 0:
-        raise InputError(
-            "a single prior_mean is the coefficient on the first lag, so it needs order 1 or more"
-        )
-    return entry(mean)

@@ -1,4 +1,4 @@
-"""TVVAR's one-step forecast, alone and along a block of rows. The letters are explained in ``tvvar_layout``."""
+"""TVVAR's one-step forecast, alone and along a block of rows. ``tvvar_layout`` explains the letters."""
 
 import math
 

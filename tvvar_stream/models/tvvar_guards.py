@@ -23,7 +23,7 @@ def _track(signal: Any, value: float) -> bool:
     """Take in the next value of a series or a regressor, and say whether it moved by more than rounding."""
     move = value - signal.value
     signal.value = value
-    moved = abs(move) > 1e-11 * abs(value) + SMALLEST_MOVE
+    moved: bool = abs(move) > 1e-11 * abs(value) + SMALLEST_MOVE
     if moved:
         signal.unchanged_rows = 0.0
         signal.moves += 1.0
@@ -46,18 +46,27 @@ def set_regressor(regressor: Any, value: float) -> None:
             regressor.variance = 1.0 / regressor.typical_square
 
 
+@kernel
+def caution(moves: float) -> float:
+    """A scale taken from a few moves may be far too small. This widens it about as Student's t would."""
+    inverse = 1.0 / max(moves, 1.0)
+    return 1.0 + 4.0 * inverse + 20.0 * inverse * inverse * inverse
+
+
 @kernel(inline=True)
 def observe(series: Any, noise_factor: Floats, j: int, value: float, full_weight: float) -> None:
     """Take in a series' value. While its scale is still being learned, restate its prior's part of S."""
-    before = series.prior_weight * series.typical_square
+    typical = series.typical_square
     series.observations += 1.0
     series.missing_rows = 0.0
     series.lowest, series.highest = min(series.lowest, value), max(series.highest, value)
     if _track(series, value) and series.moves <= MEMORY and series.prior_from_data:
+        before = series.prior_weight * typical * caution(series.moves - 1.0)
         from_rows = max(noise_factor[j, j] - before, 0.0)
         if series.moves == 1.0:
             series.prior_weight, from_rows = full_weight, 0.0
-        set_pivot(noise_factor, j, from_rows + max(series.prior_weight, 1e-12) * series.typical_square)
+        from_prior = max(series.prior_weight, 1e-12) * series.typical_square * caution(series.moves)
+        set_pivot(noise_factor, j, from_rows + from_prior)
 
 
 @kernel

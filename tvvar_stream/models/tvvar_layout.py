@@ -1,4 +1,4 @@
-"""TVVAR's state. It lives in one flat buffer, so that a kernel call or a snapshot handles a single array.
+"""TVVAR's state. It lives in one flat buffer, so that a kernel call or a copy handles a single array.
 
 The kernels use the paper's letters:
 
@@ -29,8 +29,8 @@ def _record(*fields: str) -> np.dtype[np.void]:
 _SIGNAL = (
     "value",  # the latest
     "typical_square",  # the running mean of its squared moves; before the first move, the prior's scale
-    "moves",
-    "unchanged_rows",
+    "moves",  # how often its value has changed
+    "unchanged_rows",  # since its last move
 )
 HEAD = _record("series", "regressors", "order", "beta", "unequal_discounts", "rows", "updates", "dof")
 REGRESSOR = _record(
@@ -42,16 +42,16 @@ REGRESSOR = _record(
 )
 SERIES = _record(
     *_SIGNAL,
-    "lowest",
+    "lowest",  # of all its values
     "highest",
     "observations",
-    "missing_rows",
-    "joined_late",
+    "missing_rows",  # since its last value
+    "joined_late",  # after the first update
     "joining",  # its first value went into its prior, and is not learned again
     "prior_weight",  # how many typical squares its prior still adds to S; 0 if the prior was given
-    "prior_from_data",
+    "prior_from_data",  # its prior follows its typical move
 )
-_HEAD_SIZE, _REGRESSOR_SIZE, _SERIES_SIZE = len(HEAD), len(REGRESSOR), len(SERIES)
+_HEAD_SIZE, _REGRESSOR_SIZE, _SERIES_SIZE = (table.itemsize // 8 for table in (HEAD, REGRESSOR, SERIES))
 
 
 class Filter(NamedTuple):
@@ -105,5 +105,5 @@ def decay(beta: float, p: int) -> float:
 
 @kernel
 def prior_weight(beta: float, p: int, dof: float) -> float:
-    """The multiple of a typical squared move that, as S, forecasts the variance of white noise with such moves."""
+    """The multiple of a typical squared move that, as S, forecasts white noise with such moves."""
     return 0.5 * (dof - 2.0) * decay(beta, p)

@@ -1,30 +1,21 @@
-"""Making, growing, storing and reading TVVAR's state. The letters are explained in ``tvvar_layout``."""
+"""Making, growing and reading TVVAR's state. The letters are explained in ``tvvar_layout``."""
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from tvvar_stream._types import Floats, State
+from tvvar_stream._types import Floats
 from tvvar_stream.models.distributions import StudentT
 from tvvar_stream.models.inputs import Names
-from tvvar_stream.models.learner import copy_into
 from tvvar_stream.models.systems import System
 from tvvar_stream.models.tvvar_forecast import forecast_terms, next_uncertainty
-from tvvar_stream.models.tvvar_guards import PRIOR_ROWS, SMALLEST_MOVE
-from tvvar_stream.models.tvvar_layout import Filter, allocate, prior_weight, split
+from tvvar_stream.models.tvvar_guards import PRIOR_ROWS, SMALLEST_MOVE, caution
+from tvvar_stream.models.tvvar_layout import Filter, prior_weight, split
+from tvvar_stream.models.tvvar_parameters import Priors
 from tvvar_stream.models.tvvar_step import refresh_mean
-
-Matrix: TypeAlias = tuple[tuple[float, ...], ...]
 
 _FIRST_DOF = 3.0  # for β = 1: the least whole number with a finite covariance
 _COUNTERS = ("rows", "updates", "dof")
-_MATRICES = ("coefficients", "regressor_factor", "noise_factor")
-
-
-class Priors(NamedTuple):
-    mean: float | Matrix | None
-    variance: float | None
-    scale: float | None
 
 
 def set_discounts(state: Filter, delta: float | tuple[float, ...], beta: float) -> None:
@@ -81,7 +72,7 @@ def set_priors(state: Filter, priors: Priors, series: Floats, features: Floats) 
             _start_regressors(state, 1 + lag * width + places, series, own.variance)
         _start_series(state, places, series, own)
         state.series["joined_late"][places] = late
-    _refresh_mean(state)
+    derive_mean(state)
 
 
 def _start_regressors(state: Filter, places: Any, values: Floats, variance: float | None) -> None:
@@ -105,7 +96,7 @@ def _start_series(state: Filter, places: Any, values: Floats, priors: Priors) ->
         squares = np.where(np.abs(values) > SMALLEST_MOVE, values**2, 1.0)
         series["prior_from_data"][places] = True
         series["typical_square"][places] = squares
-        state.noise_factor[places, places] = _full_prior_weight(state) * squares
+        state.noise_factor[places, places] = _full_prior_weight(state) * squares * caution(0.0)
     else:
         series["typical_square"][places] = state.noise_factor[places, places] = priors.scale
     if isinstance(priors.mean, tuple):
@@ -118,36 +109,9 @@ def _start_series(state: Filter, places: Any, values: Floats, priors: Priors) ->
         series["joining"][places] = True
 
 
-def _refresh_mean(state: Filter) -> None:
+def derive_mean(state: Filter) -> None:
     count = 1 + int(state.head["order"][0]) * len(state.series)
     refresh_mean(state.coefficients, state.regressors, count, state.mean)
-
-
-def export(state: Filter) -> State:
-    return {
-        **{counter: float(state.head[counter][0]) for counter in _COUNTERS},
-        **{name: getattr(state, name).copy() for name in _MATRICES},
-        "regressors": {field: state.regressors[field].copy() for field in _stored(state.regressors)},
-        "series": {field: state.series[field].copy() for field in _stored(state.series)},
-    }
-
-
-def restore(learned: State, series: int, order: int, features: int) -> Floats:
-    buffer = allocate(series, order, features)
-    state = split(buffer)
-    for counter in _COUNTERS:
-        state.head[counter] = learned[counter]
-    for name in _MATRICES:
-        copy_into(getattr(state, name), learned, name)
-    for name, table in (("regressors", state.regressors), ("series", state.series)):
-        for field in _stored(table):
-            copy_into(table[field], learned[name], field)
-    _refresh_mean(state)
-    return buffer
-
-
-def _stored(table: Any) -> list[str]:
-    return [field for field in table.dtype.names if field not in ("discount", "joining")]
 
 
 def mean(state: Filter, x: Floats) -> Floats:
@@ -193,7 +157,7 @@ def system(buffer: Floats) -> System:
 
 
 def _definite_drift(state: Filter, variances: Floats, factor: Floats) -> Floats:
-    """Under unequal discount factors R - P can have negative directions. Drop them where R is the identity."""
+    """With unequal discounts R - P can have negative directions. Drop them where R is the identity."""
     counted = variances > 0
     posterior = np.linalg.solve((factor + np.eye(len(factor))).T, posterior_root(state).T).T
     posterior = posterior[:, counted] / np.sqrt(variances[counted])

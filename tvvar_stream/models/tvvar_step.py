@@ -1,4 +1,4 @@
-"""One step of TVVAR's filter in O(q²), and the loops over rows. The letters are explained in ``tvvar_layout``."""
+"""One step of TVVAR's filter in O(q²), and the loop over rows. ``tvvar_layout`` explains the letters."""
 
 import math
 from typing import Any
@@ -193,7 +193,7 @@ def step(state: Filter, x: Floats, y: Floats) -> None:
 
 @kernel
 def learn(buffer: Floats, xs: Floats, ys: Floats) -> None:
-    """Learn rows that are given flat, one after the other, so that one row and many share the machine code."""
+    """Learn rows that are given flat, so that one row and many share the machine code."""
     state = split_in_kernel(buffer)
     p = len(state.series)
     features = len(state.regressors) - 1 - int(state.head[0].order) * p
