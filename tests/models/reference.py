@@ -1,4 +1,4 @@
-"""The corrected equations of the paper in plain numpy, with no guards: what the kernels are tested against."""
+"""The corrected equations of the paper in plain numpy, with no guards, to test the kernels against."""
 
 import numpy as np
 from scipy import stats
