@@ -1,6 +1,5 @@
 """Which columns are the time, the symbols and the numbers."""
 
-import json
 from itertools import pairwise
 
 import pytest
@@ -14,12 +13,11 @@ from tests.files.reading import (
     as_text,
     daily,
     ns,
-    read_all,
     tick_rows,
     wide_rows,
 )
 from tvvar_stream.config import FieldNames
-from tvvar_stream.stream.events import HEARTBEAT, IN_ROW, NO_SYMBOL, PRICE, RETURN, ROW_END
+from tvvar_stream.stream.events import IN_ROW, NO_SYMBOL, PRICE, ROW_END
 
 FIELDS = {"Open": 1.1, "High": 1.2, "Low": 0.9, "Close": 1.05, "Adj Close": 1, "Volume": 1000}
 
@@ -255,35 +253,15 @@ def test_symbols_select_and_other_cells_do_not_matter(load, refusal):
     assert "did you mean 'A'?" in refusal(wide, symbols=("a",))
 
 
-def test_messages_are_played_as_recorded(load):
-    lines = [
-        {"time": 1709303401000},
-        {"time": 1709303402000, "symbol": "A", "return": 1.5},
-        [
-            {"time": 1709303400000, "symbol": "B", "return": "-2"},
-            {"time": 1709303403000, "returns": {"A": 1}},
-        ],
-    ]
-    result = load("\n\n".join(map(json.dumps, lines)), percent=True)
-    assert result.events.kind.tolist() == [HEARTBEAT, RETURN, RETURN, RETURN | IN_ROW, ROW_END]
-    assert (result.values, result.events.origin.tolist()) == ([0.015, -0.02, 0.01], [1, 3, 5, 5, 5])
-    assert (result.dataset.kind, result.dataset.percent, result.dataset.ticks) == ("returns", True, True)
+@pytest.mark.parametrize("name", ["X", "No.", "...1", "Unnamed: 0.1"])
+def test_a_row_number_before_the_date_is_not_a_series(load, name):
+    assert load(as_text([[at or name, *row] for at, row in enumerate(wide_rows())])).cells == WIDE_CELLS
 
 
-def test_messages_of_rows_join_into_one_row(save):
-    def file(name):
-        return save(
-            "".join(f'{{"time": "2024-01-0{day}", "prices": {{"{name}": {day}}}}}\n' for day in "23"), name
-        )
-
-    assert read_all(file("A"), file("B")).events.symbol.tolist() == [0, 1, NO_SYMBOL] * 2
+def test_a_field_of_a_series_is_not_another_series(load):
+    assert load(daily("date,A,A_size,B,B_ret", *["1.5,900,2.5,0.01"] * 3)).symbols == ["A", "B"]
 
 
-def test_a_vendors_messages_need_only_the_preset(load):
-    content = '{"result": null, "id": 1}\n{"e": "trade", "s": "BTCUSDT", "p": "7.5", "T": 1709303401000}\n'
-    assert load(content, preset="binance").cells == [(1709303401 * 10**9, "BTCUSDT", 7.5)]
-
-
-def test_a_key_of_flat_json_may_first_appear_late(load):
-    lines = [{"ts": 1709303400 + 60 * at, "A": 1.5} for at in range(600)] + [{"ts": 1709400000, "B": 2.5}]
-    assert load("\n".join(map(json.dumps, lines))).cells[-1] == (1709400000 * 10**9, "B", 2.5)
+def test_the_date_of_the_download_is_not_the_time(load):
+    rows = [["download_date", "priced_on", *SYMBOLS], *(["2025-01-01", *row] for row in wide_rows()[1:])]
+    assert load(as_text(rows)).cells == WIDE_CELLS

@@ -92,6 +92,11 @@ def test_an_exact_copy_of_rows_is_dropped(load):
     assert "the same value at one time, and so on at 44 other times" in result.notes
 
 
+def test_many_values_at_a_few_times_are_not_dropped(refusal):
+    rows = [[f"2024-01-0{1 + at // 24}", 100.5 + at] for at in range(48)]
+    assert "If the rows are ticks, give --bar" in refusal(as_text([["date", "A"], *rows]))
+
+
 def test_many_repeated_times_need_a_bar(load, refusal):
     content = daily("date,A", *range(100, 110)) + daily("date,A", *range(110, 120))
     assert "If the rows are ticks, give --bar" in refusal(content)

@@ -16,7 +16,7 @@ from tvvar_stream.files.options import DateOrder
 from tvvar_stream.files.wording import quoted
 from tvvar_stream.stream.times import DAY, EARLIEST, HOUR, LATEST, MINUTE, SECOND
 
-Form = Literal["dates", "times of day", "epoch", "spreadsheet dates", "seconds of the day", "steps"]
+Form = Literal["dates", "times of day", "epoch", "spreadsheet dates", "times since midnight", "steps"]
 
 _UNIT_NAMES = {SECOND: "s", 10**6: "ms", 10**3: "µs", 1: "ns"}
 ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -29,6 +29,14 @@ class Times(NamedTuple):
     fold: Ints | None = None  # by how much later a time comes again, as the clocks go back; mostly 0
 
 
+class Joint(NamedTuple):
+    """How a further column continues the text of a time."""
+
+    before: str
+    digits: int = 0  # padded with zeros to this many
+    after: str = ""
+
+
 @dataclass(frozen=True)
 class Clock:
     form: Form
@@ -36,11 +44,12 @@ class Clock:
     order: DateOrder | None = None
     unit: int = SECOND  # of a number
     style: NumberStyle = field(default_factory=NumberStyle)
-    clock_digits: int = 0  # of a time of day written 93000, in a column of its own
+    joints: tuple[Joint, ...] = ()  # one for each time column after the first
     short_years: bool = False
     modern: bool = False  # epochs start well after 1970, so one in January 1970 is in another unit
     midnight_offsets: frozenset[int] = frozenset()  # of dates written as midnight with a UTC offset
     calendar_only: bool = False  # ignore those offsets
+    twelve_hours: bool = False  # no hour among the first rows is 0 or above 12
     naive: bool = False  # neither the cells nor the user name a zone
 
     @property
@@ -50,7 +59,7 @@ class Clock:
     @property
     def cycle(self) -> int | None:
         """The period after which the same text stands for another time."""
-        if self.form in ("times of day", "seconds of the day"):
+        if self.form in ("times of day", "times since midnight"):
             return DAY
         return 36525 * DAY if self.short_years else None
 
@@ -66,7 +75,7 @@ class Clock:
     def parse(self, columns: Sequence[pl.Series]) -> Times:
         if len(columns) == 1 and isinstance(columns[0].dtype, pl.Datetime):
             return self._stored(columns[0], columns[0].dtype)
-        cells = joined(columns, self.clock_digits)
+        cells = joined(columns, self.joints)
         if self.form in ("dates", "times of day"):
             local, offset, zoned, valid = parse_dates(cells, self.order, dated=self.form == "dates")
             if self.calendar_only or not zoned.any():
@@ -78,11 +87,11 @@ class Clock:
             return self._in_zone((time + 500_000) // 10**6 * 10**6 - _SPREADSHEET_1970 * DAY, valid)
         if self.modern and time.min() < 30 * DAY:
             valid &= (np.abs(time) > 30 * DAY) | (time % MINUTE == 0)
-        return self._in_zone(time, valid) if self.form == "seconds of the day" else Times(time, valid)
+        return self._in_zone(time, valid) if self.form == "times since midnight" else Times(time, valid)
 
     def fault(self, columns: Sequence[pl.Series]) -> str:
         """Why the one cell in ``columns`` is not valid."""
-        cell = (joined(columns, self.clock_digits)[0] or "").strip()
+        cell = (joined(columns, self.joints)[0] or "").strip()
         if not cell:
             return "the time is missing"
         if replace(self, zone="UTC").parse(columns).valid[0]:
@@ -119,18 +128,12 @@ class Clock:
         return naive.dt.replace_time_zone(self.zone, ambiguous=ambiguous, non_existent="null").to_physical()
 
 
-def joined(columns: Sequence[pl.Series], clock_digits: int = 0) -> pl.Series:
-    """One text from a column, from a date and a time of day, or from a year, a month and a day."""
-    first, *others = (column.cast(pl.String) for column in columns)
-    for other in others:
-        first, other = first.str.strip_chars(), other.str.strip_chars()
-        if clock_digits:
-            other = other.str.zfill(clock_digits)
-        is_clock = clock_digits or other.str.contains(":", literal=True).any()
-        if is_clock:
-            first = first.str.replace(r"[ T]00:00:00(\.0+)?$", "")
-        first = first + (" " if is_clock else "-") + other
-    return first
+def joined(columns: Sequence[pl.Series], joints: Sequence[Joint]) -> pl.Series:
+    text, *others = (column.cast(pl.String) for column in columns)
+    for other, (before, digits, after) in zip(others, joints, strict=True):
+        text = text.str.strip_chars().str.replace(r"[ T]00:00:00(\.0+)?$", "")
+        text = text + before + other.str.strip_chars().str.zfill(digits) + after
+    return text
 
 
 def _within_range(counts: pl.Series, unit: int) -> Times:

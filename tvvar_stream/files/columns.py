@@ -35,6 +35,10 @@ class Column:
         return all(map(str.isdigit, self.cells))
 
     @property
+    def mostly_digits(self) -> bool:
+        return 2 * sum(map(str.isdigit, self.cells)) > len(self.cells)
+
+    @property
     def blank(self) -> bool:
         """Some exports fill a field that they do not have with zeros."""
         return self.look is Look.MISSING or not np.nan_to_num(self.numbers).any()
@@ -100,9 +104,8 @@ def _guess_names(cells: list[str]) -> list[str]:
     if names.count("time") > 1:
         names[names.index("time")] = "date"
     count = names.count("")
-    if "time" not in names or (
-        count > 1 and len(names) == count + 1 and ":" not in cells[0] and "-" in cells[0]
-    ):
+    daily = look_of(cells[0]) is Look.TIME and ":" not in cells[0]
+    if "time" not in names or (daily and count > 1 and len(names) == count + 1):
         values = [f"S{number + 1}" for number in range(count)]
     elif count >= 4:
         values = ["open", "high", "low", "close"]

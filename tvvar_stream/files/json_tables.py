@@ -13,14 +13,19 @@ def records_in(whole: dict[str, Any]) -> list[Any] | None:
     objects = {key: value for key, value in whole.items() if isinstance(value, dict) and value}
     if arrays.keys() >= {"columns", "data"}:
         return _from_split(arrays)
-    if len(arrays) == 1 and isinstance((only := next(iter(arrays.values())))[0], dict):
-        return only
+    firsts = [array[0] for array in arrays.values()]
+    if firsts and all(isinstance(first, dict) and first.keys() == firsts[0].keys() for first in firsts):
+        return [
+            {"symbol": key} | record if len(arrays) > 1 and isinstance(record, dict) else record
+            for key, array in arrays.items()
+            for record in array
+        ]
     if len(arrays) > 1 and len(set(map(len, arrays.values()))) == 1:
         return [dict(zip(arrays, row, strict=True)) for row in zip(*arrays.values(), strict=True)]
+    if whole and _are_times(whole):
+        return [{"time": key} | (row if key in objects else {"value": row}) for key, row in whole.items()]
     if not objects:
         return None
-    if len(objects) == len(whole) and _are_times(whole):
-        return [{"time": time, **row} for time, row in whole.items()]
     dated = [value for value in objects.values() if _are_times(value)]
     if len(dated) == 1 and all(isinstance(row, dict) for row in dated[0].values()):
         return records_in(dated[0])

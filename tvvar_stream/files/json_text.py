@@ -1,6 +1,7 @@
 """JSON Lines and JSON arrays: either messages, as the service reads them, or flat records of a table."""
 
 import json
+import re
 from collections.abc import Iterator
 from datetime import UTC
 from itertools import islice
@@ -42,7 +43,7 @@ class JsonRecords(Grid):
     def payloads(self) -> Iterator[tuple[int, bytes]]:
         """Each line, or each element of a file that is one array."""
         if self._document is None:
-            return ((line, data.removesuffix(b",")) for line, data in _lines(self._text))
+            return ((line, _without_nan(data.removesuffix(b","))) for line, data in _lines(self._text))
         return ((number, json.dumps(record).encode()) for number, record in enumerate(self._document, 1))
 
     def holds_messages(self, settings: InputSettings) -> bool:
@@ -102,6 +103,11 @@ class JsonRecords(Grid):
             raise InputError(f"{self.source.name} line {line}: the JSON is nested too deeply") from None
 
 
+def _without_nan(line: bytes) -> bytes:
+    """Python writes a missing number so, although JSON has no such word."""
+    return re.sub(rb'(?<=[^\\]":) ?NaN(?= ?[,}])', b"null", line) if b"NaN" in line else line
+
+
 def _is_other_spelling(time: object) -> bool:
     """Whether it is a date that a table may have and a message may not."""
     try:
@@ -113,7 +119,11 @@ def _is_other_spelling(time: object) -> bool:
 
 def _is_whole(line: bytes) -> bool:
     """Whether the line is a value of its own, rather than the start of an array."""
-    return line.removesuffix(b",").endswith((b"}", b"]")) and line.count(b"[") <= line.count(b"]")
+    try:
+        _parse(line.removesuffix(b",").decode())
+    except (json.JSONDecodeError, RecursionError):
+        return line.startswith(b"{") and line.endswith(b"}")  # a bad record, to be reported as one
+    return True
 
 
 def _flatten(record: dict[str, Any]) -> dict[str, Any]:

@@ -80,7 +80,7 @@ def find_layout(grid: Grid, table: Table, options: ReadOptions) -> Layout:
     columns = columns_of(grid, table, options.input.fields)
     columns = [column for column in columns if column.name != "-" and (column.name or any(column.cells))]
     time = find_time_columns(columns)
-    free = [column for column in columns if column not in time and not is_bookkeeping(column)]
+    free = [column for column in columns if column not in time and not is_bookkeeping(column, time)]
     symbol = None if table.owners else _named_symbol(free)
     numeric = [column for column in free if column is not symbol and _may_hold_numbers(column)]
     if not numeric:
@@ -185,7 +185,10 @@ def _one_asset(columns: list[Column], symbol: Column | None, kind: Kind | None, 
 
 def _wide(columns: list[Column], where: str) -> list[Series]:
     named: dict[str, Column] = {}
+    names = {column.name for column in columns}
     for column in columns:
+        if (pair := words.split_name(column.name)) and pair[0] in names:
+            continue  # IBM_size beside IBM
         if not column.name:
             raise InputError(f"{where}: {column.label} has no name; give it one, or -, with --columns")
         if not words.is_volume(column.name) and named.setdefault(column.name, column) is not column:

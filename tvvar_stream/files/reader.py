@@ -110,7 +110,8 @@ class _Join:
         tally = Tally(self._batches(repeats))
         if not tally.size:
             raise InputError(f"{self._parts[0].grid.source.name} has no values: every price in it is 0")
-        if repeats.different > max(_FEW_REPEATS, _FEW_REPEATS_SHARE * tally.rows):
+        few = max(_FEW_REPEATS, _FEW_REPEATS_SHARE * tally.rows)
+        if repeats.different > few or repeats.lost > few * len(tally.symbols):
             if self._options.bar is None:
                 raise InputError(
                     f"{self._describe(repeats)}. If the rows are ticks, give --bar; if they are of several "

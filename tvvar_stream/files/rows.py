@@ -10,6 +10,7 @@ class Repeats:
 
     def __init__(self) -> None:
         self.same = self.different = 0  # times with a repeat
+        self.lost = 0  # cells that differed from their successor
         self.example: Events = Events.empty()  # a dropped cell and its successor; different ones if any
 
     def without_repeats(self, cells: Events) -> Events:
@@ -26,6 +27,7 @@ class Repeats:
             self.example = cells[np.array([dropped[differs.argmax()], successor[differs.argmax()]])]
         different = len(np.unique(row[dropped[differs]]))
         self.different += different
+        self.lost += int(differs.sum())
         self.same += len(np.unique(row[dropped])) - different
         return cells[np.delete(np.arange(len(cells)), dropped)]
 

@@ -42,7 +42,8 @@ class Timeline:
             raise UnclearTimeError(lines[leaps.argmax()], f"the time leaps here, so {lack}")
         setbacks = steps if self._backwards else -steps
         if self.clock.naive:
-            self._refuse_clock_change(time, setbacks, lines)
+            late = np.flatnonzero(setbacks >= HOUR // 2)
+            self._refuse_setbacks(time[late], setbacks[late], lines[late])
         if times.fold is None:
             return times.time
         settled = times.time.copy()
@@ -80,15 +81,19 @@ class Timeline:
             self.finish()
         return shift
 
-    def _refuse_clock_change(self, time: Ints, setbacks: Ints, lines: Ints) -> None:
-        """Sorting would shuffle the two hours together."""
-        rows = np.flatnonzero(setbacks >= HOUR // 2)
-        day, of_day = np.divmod(time[rows], DAY)
+    def _refuse_setbacks(self, time: Ints, setbacks: Ints, lines: Ints) -> None:
+        """Sorting would put these rows in the wrong order."""
+        day, of_day = np.divmod(time, DAY)
         month = day.astype("M8[D]").astype("M8[M]").astype(np.int64) % 12 + 1
         night = (day % 7 == _SUNDAY) & (of_day >= HOUR) & (of_day < 4 * HOUR) & np.isin(month, _AUTUMN_MONTHS)
-        if len(rows := rows[night & (setbacks[rows] <= HOUR)]):
+        if (changes := night & (setbacks <= HOUR)).any():
             raise UnclearTimeError(
-                lines[rows[0]],
+                lines[changes.argmax()],
                 "the clock goes back here, as it does when daylight saving ends; name its zone, as in "
                 "--timezone America/New_York, or --timezone Etc/UTC if it is UTC",
             )
+        after = of_day - setbacks * self._backwards
+        if (
+            noons := (after // HOUR == 1) & ((after + setbacks) // HOUR == 12) & self.clock.twelve_hours
+        ).any():
+            raise UnclearTimeError(lines[noons.argmax()], "1 o'clock follows 12 here; add AM and PM")

@@ -6,10 +6,12 @@ import unicodedata
 
 from tvvar_stream.config import Kind
 
+SINCE_MIDNIGHT = {"seconds": 10**9, "milliseconds": 10**6, "microseconds": 10**3, "nanoseconds": 1}
+
 # Each list runs from the most telling word to the least.
 SURE_TIME_WORDS = (
     *("datetime", "timestamp", "date", "time", "opentime", "tradedate", "tradetime", "transacttime"),
-    *("observationdate", "tsevent", "eventtime", "dates", "datum", "fecha", "seconds", "step"),
+    *("observationdate", "tsevent", "eventtime", "dates", "datum", "fecha", *SINCE_MIDNIGHT, "step"),
 )
 TIME_WORDS = (
     *SURE_TIME_WORDS,
