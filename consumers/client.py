@@ -18,7 +18,7 @@ from tvvar_stream._errors import InputError
 Headers = list[tuple[str, bytes]]
 
 _ADVICE = {
-    errors.AuthorizationError: "grant this user the permissions that the operations page lists",
+    errors.AuthorizationError: "grant this user the permissions in docs/operations.md",
     errors.MessageSizeTooLargeError: "raise the topic's max.message.bytes, or set output.cov = false",
     errors.InvalidSessionTimeoutError: "the broker does not allow this service.session_timeout",
     errors.InvalidTransactionTimeoutError: "transaction.max.timeout.ms is under twice service.timeout",

@@ -24,6 +24,7 @@ from tvvar_stream._errors import InputError
 _OWNER, _STANDBY = b"owner", b"standby"
 _POLL_MS = 250
 _JOINING_POLL_MS = 1000  # the client starts again if a join ends between two polls
+_LEAVING_SECONDS = 5.0
 
 log = logging.getLogger(__name__)
 
@@ -75,7 +76,7 @@ class Membership:
     def leave(self) -> None:
         """Hand the universe on now. Closing the consumer would keep its place until the session expired."""
         self._leaving.set()
-        self._thread.join(2 * _JOINING_POLL_MS / 1000)
+        self._thread.join(_LEAVING_SECONDS)  # a poll that outlasted the removal would join again
         with suppress(KafkaFailure, InputError), closing(Admin(self._cluster)) as admin:
             admin.remove_member(self._names.group, self._assignor.candidate.worker)
 

@@ -99,6 +99,11 @@ class Lane:
         index = np.searchsorted(self._events.origin, origin_of(self.source, offset))
         return int(self.keys[index]) if index < len(self.keys) else None
 
+    def key_after(self, key: int) -> int | None:
+        """The least greater key of a waiting event."""
+        index = np.searchsorted(self.keys, key, "right")
+        return int(self.keys[index]) if index < len(self.keys) else None
+
     def release(self, frontier: int) -> tuple[Events, Ints, list[Rejection]]:
         """The events up to a key, their keys, and the faults of the records that are now passed."""
         count = int(np.searchsorted(self.keys, frontier, "right"))

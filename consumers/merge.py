@@ -2,11 +2,12 @@
 
 Events go out up to the least time that every partition has reached. A partition that is read to its end, and
 whose time has stood still for the idle timeout, is left out of that: it is silent, or repeats a stale tick.
-Since it may only seem idle, because a writer that races through history fills partitions unevenly, the
+Since it may only seem idle, because a writer of history or of bursts fills partitions unevenly, the
 others' events then wait until they have been in Kafka for the timeout too. A live feed, whose time keeps pace
 with the clock, is spared that wait.
 """
 
+import math
 from collections import deque
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -53,6 +54,7 @@ class Merge:
         self._old: _Survey | None = None  # the last that is a whole timeout older than the newest
         self._newest = NEVER
         self._lead: float | None = None  # of the newest event's time over the clock when it came, in seconds
+        self._burst_at = -math.inf  # when events last came well before or after the pace of the clock
 
     @property
     def ends(self) -> Mapping[Partition, int]:
@@ -66,8 +68,14 @@ class Merge:
 
     def note_arrivals(self, clock: float) -> None:
         newest = max(lane.reached for lane in self.lanes.values())
-        if newest > self._newest:
-            self._newest, self._lead = newest, newest / SECOND - clock
+        if newest <= self._newest:
+            return
+        firsts = (lane.key_after(self._newest) for lane in self.lanes.values())
+        first = min((key for key in firsts if key is not None), default=newest)
+        leads = [key / SECOND - clock for key in (first, newest)]
+        if self._lead is None or max(abs(lead - self._lead) for lead in leads) > self._idle_timeout / 2:
+            self._burst_at = clock
+        self._newest, self._lead = newest, leads[1]
 
     def take(self, bar: int, most_bars: int, now: int) -> tuple[Events, list[Rejection]]:
         """What is ready, up to the end of ``most_bars`` bars that hold anything. ``now`` is the clock."""
@@ -99,7 +107,7 @@ class Merge:
         return lane.read_to >= self.ends[place] and lane.last_moved < self._old.ends[place]
 
     def _keeps_pace(self, since: _Survey) -> bool:
-        if self._lead is None or since.lead is None:
+        if self._lead is None or since.lead is None or self._burst_at > since.answered:
             return False
         return abs(self._lead - since.lead) <= self._idle_timeout / 2
 

@@ -26,7 +26,7 @@ class Writer:
     def __init__(self, cluster: Cluster, transactional_id: str, limits: Mapping[str, int]) -> None:
         """``limits`` has each topic that will be written, and the largest message that it accepts."""
         self.limits = limits
-        self._timeout = cluster.timeout
+        self._id, self._timeout = transactional_id, cluster.timeout
         self._sent: list[tuple[str, Any]] = []
         milliseconds = int(cluster.timeout * 1000)
         self._client = connect(
@@ -55,7 +55,7 @@ class Writer:
 
     def take_over(self) -> None:
         """Fence every earlier writer, and settle the transaction that the last one left open."""
-        with attempt("take over the transactional id"):
+        with attempt(f"take over the transactional id {self._id}"):
             for topic in self.limits:
                 self._client.partitions_for(topic)
             self._client.init_transactions()

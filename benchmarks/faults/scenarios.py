@@ -7,7 +7,7 @@ import time
 
 from benchmarks.faults.market import Market
 from benchmarks.faults.proxy import END_TRANSACTION, PRODUCE
-from benchmarks.faults.worker import wait_until
+from benchmarks.faults.worker import PATIENCE, wait_until
 
 SERVING = ("started", "restored")
 RECOVERING = "going back to the last commit"
@@ -76,17 +76,22 @@ def cut_commits(rig, proxy, rounds):
             rig.feed(30)
             rig.await_output()
             assert proxy.cuts == before + 1
-            _cut_until_recovery(rig, worker, proxy, END_TRANSACTION, delivered)
+            _cut_until_recovery(
+                rig, worker, proxy, END_TRANSACTION, delivered, "cannot commit the transaction"
+            )
             proxy.mend()
             rig.await_output()
     return {**_verdict(rig), "recoveries": len(worker.logged(RECOVERING))}
 
 
-def _cut_until_recovery(rig, worker, proxy, request, delivered):
+def _cut_until_recovery(rig, worker, proxy, request, delivered, cause):
     recoveries = len(worker.logged(RECOVERING))
     proxy.cut(request, delivered=delivered, times=10**9)
     rig.feed(30)
-    return worker.await_log(RECOVERING, count=recoveries + 1)["cause"]
+    wait_until(
+        lambda: any(line["cause"].startswith(cause) for line in worker.logged(RECOVERING)[recoveries:]),
+        repr(cause),
+    )
 
 
 def expired_send(rig, proxy):
@@ -94,8 +99,7 @@ def expired_send(rig, proxy):
     worker = _begin(rig, timeout="3s")
     wait_until(lambda: sum(rig.group_offsets().values()) == len(rig.sent), "the offsets of all that was fed")
     before = rig.group_offsets()
-    cause = _cut_until_recovery(rig, worker, proxy, PRODUCE, delivered=False)
-    assert cause.startswith("cannot write to"), cause
+    _cut_until_recovery(rig, worker, proxy, PRODUCE, False, "cannot write to")
     assert rig.group_offsets() == before
     proxy.mend()
     return _verdict(rig)
@@ -108,7 +112,7 @@ def refused_send(rig):
     before = rig.values(forecasts)
     rig.alter(weights, max_message_bytes=100)
     rig.feed(50)
-    assert worker.process.wait(120) == 2
+    assert worker.process.wait(PATIENCE) == 2
     message = worker.stderr.splitlines()[-1]
     assert f"cannot write to {weights}" in message and "max.message.bytes" in message, message
     assert rig.seen(forecasts) == [before]
@@ -117,9 +121,9 @@ def refused_send(rig):
     return _verdict(rig)
 
 
-def zombies(rig, freezes, **service):
+def zombies(rig, freezes):
     """The owner is frozen in the midst of its work, and wakes once its successor is committing."""
-    owner = _begin(rig, **service)
+    owner = _begin(rig)
     standby = rig.start()
     standby.await_log("standing by")
     for _ in range(freezes):
@@ -161,7 +165,7 @@ def failover(rig, workers, universes):
     rig.feed(30)
     rig.await_output()
     seconds = time.monotonic() - killed
-    assert set().union(*(each.universes for each in team[1:])) == set(names)
+    wait_until(lambda: set().union(*(each.universes for each in team[1:])) == set(names), "new owners")
     records = rig.check_exact()
     for name in names:
         numbers = [json.loads(value)["seq"] for value in rig.seen(f"{name}.forecasts")[0]]

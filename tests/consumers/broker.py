@@ -10,7 +10,18 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from kafka import KafkaAdminClient
-from kafka.admin import ScramMechanism, UserScramCredentialUpsertion
+from kafka.admin import (
+    ACL,
+    ACLOperation,
+    ACLPermissionType,
+    ACLResourcePatternType,
+    ResourcePattern,
+    ResourceType,
+    ScramMechanism,
+    UserScramCredentialUpsertion,
+)
+
+from benchmarks.faults.worker import wait_until
 
 LOCAL_KAFKA = Path(__file__).parents[2] / "deploy" / "local-kafka"
 
@@ -93,8 +104,9 @@ class Broker:
 class SecureBroker(Broker):
     """Also listens with SASL_SSL, SASL_PLAINTEXT, and SSL that demands a client certificate.
 
-    ``user`` has ``password`` under PLAIN and both SCRAMs. The folder holds the self-signed ``broker.crt``,
-    and ``client.crt`` with ``client.key``, whose password is ``key_password``.
+    ``user`` has ``password`` under PLAIN and both SCRAMs, and only the permissions that it is granted.
+    The folder holds the self-signed ``broker.crt``, and ``client.crt`` with ``client.key``, whose password
+    is ``key_password``. That client may do anything.
     """
 
     user = "quant"
@@ -121,6 +133,16 @@ class SecureBroker(Broker):
                 assert admin.alter_user_scram_credentials([credential]) == {self.user: None}
         return self
 
+    def grant(self, kind, prefix, *operations):
+        resource = ResourcePattern(ResourceType[kind], prefix, ACLResourcePatternType.PREFIXED)
+        rules = [
+            ACL(f"User:{self.user}", "*", ACLOperation[each], ACLPermissionType.ALLOW, resource)
+            for each in operations
+        ]
+        with KafkaAdminClient(bootstrap_servers=self.bootstrap) as admin:
+            assert not admin.create_acls(rules)["failed"]
+            wait_until(lambda: all(admin.describe_acls(rule)[0] for rule in rules), "the permissions")
+
     def _certificate(self, name, *options):
         request = f"req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -days 2 -subj /CN={name}".split()
         files = ["-keyout", f"{name}.key", "-out", f"{name}.crt"]
@@ -133,6 +155,8 @@ class SecureBroker(Broker):
         plain = f'{modules}.plain.PlainLoginModule required user_{self.user}="{self.password}";'
         scram = f"{modules}.scram.ScramLoginModule required;"
         return {
+            "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+            "super.users": "User:ANONYMOUS;User:CN=client",
             "ssl.keystore.type": "PEM",
             "ssl.keystore.location": "broker.pem",
             "ssl.truststore.type": "PEM",

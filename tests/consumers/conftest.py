@@ -1,10 +1,11 @@
 """Brokers for the tests. Under pytest-xdist each worker has its own, so topic names need only be unique."""
 
 import os
-from contextlib import ExitStack, closing
+from contextlib import closing
 
 import pytest
 
+from benchmarks.faults.rig import Rig
 from tests.consumers.broker import Broker, unique_name
 
 INSTALL_LOCAL = "install Java 17 and Maven (apt install default-jre-headless maven)"
@@ -73,10 +74,9 @@ def local_kafka():
 
 
 @pytest.fixture
-def private_broker(local_kafka, tmp_path_factory):
-    """Starts a ``Broker`` with the given options, for a test that kills it or puts a proxy before it."""
-    with ExitStack() as stack:
-        yield lambda **options: stack.enter_context(Broker(tmp_path_factory.mktemp("kafka"), **options))
+def rig(bootstrap, tmp_path):
+    with Rig(bootstrap, tmp_path) as rig:
+        yield rig
 
 
 @pytest.fixture

@@ -5,21 +5,12 @@ import threading
 import uuid
 from contextlib import contextmanager
 
-import pytest
-
-from benchmarks.faults.rig import Rig
 from benchmarks.faults.worker import PATIENCE, wait_until
 from consumers.monitoring import Monitor
 from consumers.placement import Candidate
 from consumers.runner import Runner
 from consumers.settings import load_settings
 from tvvar_stream._errors import InputError
-
-
-@pytest.fixture(name="rig")
-def rig_fixture(bootstrap, tmp_path):
-    with Rig(bootstrap, tmp_path) as rig:
-        yield rig
 
 
 class Served:

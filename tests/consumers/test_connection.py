@@ -5,12 +5,14 @@ from contextlib import closing
 
 import pytest
 
+from benchmarks.faults.rig import Rig
 from benchmarks.faults.worker import Worker, get
 from consumers import connection
 from consumers.connection import KafkaSettings, check_connection, client_options
 from tests.consumers.broker import SecureBroker
 from tests.consumers.commands import run
 from tests.consumers.conftest import unavailable
+from tests.consumers.serving import refusal
 from tvvar_stream._errors import InputError
 from tvvar_stream._tables import convert
 
@@ -69,11 +71,17 @@ def test_the_whole_job_runs_over_tls_and_sasl_and_no_secret_leaks(secure, tmp_pa
     config.write_text(
         'name = "fx"\n[kafka]\n' + "".join(f'{key} = "{text}"\n' for key, text in table.items())
     )
-    plain = variables_for(secure, "SASL_SSL") | {"TVVAR_SASL_PASSWORD": secure.password}
     mutual = variables_for(secure, "SSL") | {"TVVAR_SSL_KEY_PASSWORD": secure.key_password}
 
-    run("feed", prices, "--topic", "prices", variables=plain)
+    # The permissions that docs/operations.md lists.
+    secure.grant("TOPIC", "prices", "READ")
+    secure.grant("TOPIC", "fx.", "READ", "WRITE", "DESCRIBE_CONFIGS", "CREATE")
+    secure.grant("GROUP", "tvvar.fx", "READ")
+    secure.grant("TRANSACTIONAL_ID", "tvvar.fx", "WRITE")
+
+    run("feed", prices, "--topic", "prices", variables=mutual)
     with Worker(["--config", config, "--input", "prices", "--log-level", "debug"], log) as worker:
+        worker.await_log("started")
         tailed = run("tail", "--name", "fx", "--json", "--count", 1, variables=mutual)
         run("export", saved, "--config", config)
         pages = get(f"{worker.url}/metrics")[1] + get(f"{worker.url}/readyz")[1]
@@ -100,8 +108,28 @@ def test_a_wrong_password_ends_serve_with_one_message(secure):
     )
 
 
-def test_an_unreachable_broker_ends_a_command_with_one_message(closed_address):
-    (line,) = run("tail", "--bootstrap", closed_address, status=2).stderr.splitlines()
+@pytest.mark.parametrize("withheld", ["own topics", "group", "input", "transactional id"])
+def test_a_missing_permission_stops_the_universe_and_is_named(secure, tmp_path, withheld):
+    rig = Rig(secure.bootstrap, tmp_path)
+    rig.topic = f"ticks-{rig.name}"
+    rig.create()
+    grants = {
+        "own topics": ("TOPIC", rig.name, "ALL"),
+        "group": ("GROUP", f"tvvar.{rig.name}", "READ"),
+        "input": ("TOPIC", rig.topic, "READ"),
+        "transactional id": ("TRANSACTIONAL_ID", f"tvvar.{rig.name}", "WRITE"),
+    }
+    place = grants.pop(withheld)[1]
+    for grant in grants.values():
+        secure.grant(*grant)
+    rig.configure(kafka=table_for(secure, "SASL_PLAINTEXT"))
+    message = refusal(rig)
+    assert place in message and "grant this user" in message
+
+
+@pytest.mark.parametrize("words", [("tail",), ("serve", "--input", "ticks")])
+def test_an_unreachable_broker_ends_a_command_with_one_message(closed_address, words):
+    (line,) = run(*words, "--bootstrap", closed_address, status=2).stderr.splitlines()
     assert f"{closed_address}: connection refused" in line
 
 

@@ -6,7 +6,7 @@ from packaging.requirements import Requirement
 
 from consumers.connection import KafkaSettings
 from consumers.monitoring import Monitor
-from consumers.settings import load_settings
+from consumers.settings import ServiceSettings, SourceSettings, load_settings
 
 ROOT = Path(__file__).parents[2]
 
@@ -24,9 +24,11 @@ def test_the_image_pins_every_dependency_within_its_range():
         assert pins[wanted.name.lower().replace("_", "-")] in wanted.specifier
 
 
-def test_the_manual_lists_every_metric_and_connection_key():
-    page = (ROOT / "docs/deployment.md").read_text()
+def test_the_manual_lists_every_metric_and_key():
+    page = (ROOT / "docs/deployment.md").read_text() + (ROOT / "docs/operations.md").read_text()
     families = [family for family in Monitor().registry.collect() if family.name.startswith("tvvar_")]
     served = {family.name + ("_total" if family.type == "counter" else "") for family in families}
     assert set(re.findall(r"^\| `(tvvar_\w+)`", page, re.MULTILINE)) == served
-    assert [key for key in KafkaSettings.__struct_fields__ if f"`{key}`" not in page] == []
+    tables = {"": KafkaSettings, "service.": ServiceSettings, "source.": SourceSettings}
+    keys = [prefix + key for prefix, table in tables.items() for key in table.__struct_fields__]
+    assert [key for key in keys if f"`{key}`" not in page] == []

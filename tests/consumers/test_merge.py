@@ -176,6 +176,15 @@ def test_a_live_feed_does_not_wait_for_an_idle_partition():
         assert bench.step((0, tick(second))) == [second]
 
 
+def test_a_poller_that_keeps_pace_may_write_each_partitions_burst_in_turn():
+    bench = Bench([tick(-0.5), tick(0)], [tick(-0.5), tick(0)])
+    bench.drain()
+    bench.wait(5 - bench.clock)
+    assert bench.step((0, tick(1)), (0, tick(3)), (0, tick(5))) == []
+    bench.wait(0.1)
+    assert bench.step((1, tick(2)), (1, tick(4))) == [1, 2, 3, 4]
+
+
 def test_a_far_future_tick_neither_stalls_its_partition_nor_lets_the_others_run_ahead():
     bench = Bench([tick(1), tick(2), tick(HOUR)], [tick(second) for second in (1.5, 3.5, 4.5, 9)])
     assert bench.step() == [1, 1.5, 2]

@@ -12,11 +12,10 @@ from consumers.client import Cluster, Partition
 from consumers.connection import KafkaSettings
 from consumers.lane import Lane
 from consumers.reader import Reader, size_of
-from tests.consumers.serving import (  # noqa: F401
+from tests.consumers.serving import (
     Served,
     dead_letters,
     refusal,
-    rig_fixture,
     serve_all,
     serving,
 )
@@ -73,7 +72,7 @@ def test_topics_of_arrays_with_a_far_future_tick_merge_across_a_restart(rig):
     rig.send([streams["A"]], partition=0)
     rig.send([streams["B"][:150], streams["B"][150:]], partition=1)
     rig.send(streams["C"][:200], partition=0, topic=second)
-    with KafkaProducer(**rig.options, transactional_id=rig.name) as producer:
+    with KafkaProducer(**rig.options, transactional_id=rig.name, transaction_timeout_ms=900_000) as producer:
         producer.init_transactions()
         producer.begin_transaction()
         for tick in streams["C"][200:]:

@@ -12,7 +12,7 @@ from kafka import OffsetAndMetadata, TopicPartition
 
 from benchmarks.common import command
 from benchmarks.faults.market import as_payload
-from benchmarks.faults.worker import wait_until
+from benchmarks.faults.worker import PATIENCE, wait_until
 from consumers import snapshots
 from consumers.admin import Admin
 from consumers.client import Cluster
@@ -21,7 +21,7 @@ from consumers.export import export
 from consumers.reader import Reader
 from consumers.topics import Names
 from tests.consumers import make_state_fixture
-from tests.consumers.serving import dead_letters, refusal, rig_fixture, serve_all, serving  # noqa: F401
+from tests.consumers.serving import dead_letters, refusal, serve_all, serving
 from tvvar_stream import _container
 from tvvar_stream._errors import CheckpointError, InputError
 
@@ -200,13 +200,13 @@ def test_one_failing_universe_does_not_stop_the_other_and_none_left_is_an_error(
     rig.await_output({topic: wanted for topic, wanted in rig.expected().items() if topic.startswith(good)})
     rig.alter(f"{good}.forecasts", max_message_bytes=100)
     rig.feed(30)
-    assert worker.process.wait(120) == 2
+    assert worker.process.wait(PATIENCE) == 2
     assert worker.stderr.splitlines()[-1].startswith("error: no universe can run")
     assert "Traceback" not in worker.stderr
 
 
 def test_a_state_topic_of_format_1_restores(rig):
-    """It must go on restoring for ever, so never make this fixture again: add one for a new format."""
+    """Once released it must go on restoring, so a new format gets a fixture of its own."""
     fixture = json.loads(make_state_fixture.PATH.read_text())
     records = [
         (each["key"].encode(), base64.b64decode(each["value"]), [(k, v.encode()) for k, v in each["headers"]])

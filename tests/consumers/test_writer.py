@@ -15,7 +15,6 @@ from consumers.reader import Reader
 from consumers.topics import Names, prepare_topics
 from consumers.writer import Writer
 from tests.consumers.broker import free_ports
-from tests.consumers.serving import rig_fixture  # noqa: F401
 
 
 class Universe:
