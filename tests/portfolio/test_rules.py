@@ -66,7 +66,7 @@ def test_constrained_weights_agree_with_clarabel(rule, seed, size, shorts, cost)
     lower[frozen] = upper[frozen] = held[frozen]
     risk, paid = cp.quad_form(w, cov * 1e4) / 2, cost * cp.norm1(w - held)
     if rule == "min-variance":
-        objective = risk / (1e4 * held @ cov @ held) + 100 * paid
+        objective = risk / (1e4 * held @ cov @ held) + 300 * paid
     else:
         objective = 5 * risk + 1e4 * (paid - mean @ w)
     expected = solved(objective, [cp.sum(w) == 1, w >= lower, w <= upper, cp.norm1(w) <= leverage], w)
@@ -149,6 +149,20 @@ def test_limits_with_no_slack_on_badly_scaled_assets(seed, limits):
     held = rng.dirichlet(np.ones(20)) * 2 - 0.05
     found = weights_of(mean, cov * np.outer(scale, scale), held, long_only=False, **limits)
     assert (found.sum(), abs(found).sum()) == pytest.approx((1, 1))
+
+
+@pytest.mark.parametrize("rule", ["min-variance", "mean-variance", "up", "cp"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_covariance_from_fewer_rows_than_assets(rule, seed):
+    rows = np.random.default_rng(seed).normal(0, 0.01, (5, 12))
+    mean, cov = rows.mean(axis=0) / 10, rows.T @ rows / 5
+    found = weights_of(mean, cov, rule=rule, cost=0)
+    assert abs(found).sum() <= 2 + 1e-9
+    assert rule == "up" or found.sum() == pytest.approx(1)
+    if rule == "min-variance":
+        w = cp.Variable(12)
+        best = solved(cp.sum_squares(100 * rows @ w), [cp.sum(w) == 1, w >= 0], w)
+        assert found @ cov @ found == pytest.approx(best @ cov @ best, abs=1e-10)
 
 
 def test_bounds_that_leave_one_answer():

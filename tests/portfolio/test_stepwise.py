@@ -45,6 +45,18 @@ def test_an_asset_that_the_forecast_drops_is_sold_after_its_last_return():
     assert position.gross_return == pytest.approx(-0.4)
 
 
+@pytest.mark.parametrize("rebalance", ["auto", 5, "1d"])
+def test_a_band_applies_to_the_starting_weights(rebalance):
+    settings = PortfolioSettings(band=0.05, cost=0, rebalance=rebalance)
+    assert allocate(PAIR, settings, {"IBM": 0.77, "SPY": 0.23}).turnover == 0
+    assert allocate(PAIR, settings, {"IBM": 0.7, "SPY": 0.3}).turnover == pytest.approx(0.2)
+
+
+def test_a_false_of_any_type_allows_short_positions():
+    hedged = Forecast([0, 0], np.array([[1, 1.8], [1.8, 4]]) * 1e-4)
+    assert allocate(hedged, PortfolioSettings(long_only=np.False_)).weights[1] < 0
+
+
 def test_a_schedule_by_the_clock_needs_the_time():
     portfolio = Portfolio(PortfolioSettings(rule="equal-weight", rebalance="1d"))
     with pytest.raises(ValueError, match="needs the time"):
@@ -93,6 +105,11 @@ def test_one_allocation_refuses_what_it_cannot_do():
     [
         ({"rule": "min_variance"}, "did you mean 'min-variance'"),
         ({"cost": float("nan")}, r"cost must be a number in \[0, 0.1\]"),
+        ({"cost": "0.001"}, "cost must be a number"),
+        ({"band": None}, "band must be a number"),
+        ({"rebalance": None}, "whole number of bars"),
+        ({"long_only": "no"}, "long_only must be true or false"),
+        ({"bounds": {"A": 0.3}}, "must be a pair"),
         ({"risk_level": 95}, "risk_level must be"),
         ({"max_leverage": 0.5}, "fully invested"),
         ({"rebalance": 0}, "whole number of bars"),

@@ -11,7 +11,7 @@ from tvvar_stream.portfolio.policy import CP, FINE, HELD, LIMITED, NO_SIGNAL, UN
 _LEAST_SIGNAL = 1e-24
 
 
-@kernel
+@kernel(inline=True)
 def apply_formula(policy: Policy, target: Floats, status: Codes, mean: Floats, cov: Floats) -> int:
     """Write the tradable assets' weights into ``target``, and return a note."""
     assets = tradable_assets(status)
@@ -43,7 +43,7 @@ def _unconstrained(weights: Floats, assets: Ints, mean: Floats, cov: Floats, aim
     whiten(root, weights)
     signal = dot(weights, weights, len(assets))
     if signal < _LEAST_SIGNAL:
-        weights[:] = 0.0
+        weights.fill(0.0)
         return NO_SIGNAL
     to_weights(root, weights, aim / signal)
     leverage = _leverage(weights)
@@ -74,11 +74,17 @@ def _constrained(
     for i in range(count):
         tilt[i] -= excess * safest[i]
     signal = dot(tilt, tilt, count)
-    to_weights(root, safest, budget / precision)
-    if signal >= _LEAST_SIGNAL:
-        to_weights(root, tilt, (aim - budget * (mean[assets[0]] + excess)) / signal)
-        for i in range(count):
-            tilt[i] += safest[i]
+    size = (aim - budget * (mean[assets[0]] + excess)) / signal if signal >= _LEAST_SIGNAL else 0.0
+    to_weights(root, safest, 1.0)
+    to_weights(root, tilt, size)
+    # These sums are the precision and zero, but for rounding, which a singular covariance magnifies.
+    total = leak = 0.0
+    for i in range(count):
+        total += safest[i]
+        leak += tilt[i]
+    for i in range(count):
+        tilt[i] += (budget - leak) * safest[i] / total
+        safest[i] *= budget / total
     safe_enough = _move(weights, safest, room)
     if signal < _LEAST_SIGNAL:
         return NO_SIGNAL

@@ -47,7 +47,7 @@ def policy_of(settings: PortfolioSettings) -> Policy:
         raise ValueError(f'the rule "{settings.rule}" holds no portfolio: choose one of {", ".join(RULES)}')
     rule, schedule, aversion = RULES.index(settings.rule), settings.rebalance, settings.cost_aversion
     if aversion is None:
-        aversion = 100.0 if rule == MIN_VARIANCE else 1.0
+        aversion = 300.0 if rule == MIN_VARIANCE else 1.0
     slowing = schedule == "auto" and rule in (MIN_VARIANCE, EQUAL_WEIGHT) and not settings.band
     bars, period = _SLOW_BARS if slowing else 1, 0
     if not isinstance(schedule, str):

@@ -5,13 +5,13 @@ import math
 from typing import Any, Self
 
 import numpy as np
-from scipy import special
 
 from tvvar_stream._jit import kernel
 from tvvar_stream._types import Bools, Floats, State
+from tvvar_stream.models.student import t_quantile
 from tvvar_stream.portfolio.algebra import dot, variance_of
 
-_STEPS = 2048
+_STEPS = 1024
 _TALLY = (
     "bars",
     "breaches",
@@ -27,10 +27,16 @@ _BARS, _BREACHES, _DEEP_BREACHES, _LOST, _FORESEEN, _AT_RISK, _SHORTFALL = range
 @functools.lru_cache(maxsize=8)
 def tail_table(level: float) -> Floats:
     """A standard Student t's quantile and mean beyond it, for 1/dof from 0 to ½ in equal steps."""
-    dof = 1 / np.maximum(np.linspace(0, 0.5, _STEPS + 1), 1e-12)
-    quantile = special.stdtrit(dof, level)
-    density = np.exp(-(dof + 1) / 2 * np.log1p(quantile**2 / dof) - special.betaln(dof / 2, 0.5)) / dof**0.5
-    return np.array([quantile, density / (1 - level) * (dof + quantile**2) / (dof - 1)])
+    columns = []
+    for step in range(_STEPS + 1):
+        dof = 2 * _STEPS / step if step else 1e7
+        quantile = t_quantile(level, dof)
+        log_kernel = -(dof + 1) / 2 * math.log1p(quantile**2 / dof)
+        density = (
+            math.exp(log_kernel + math.lgamma((dof + 1) / 2) - math.lgamma(dof / 2)) / (dof * math.pi) ** 0.5
+        )
+        columns.append((quantile, density / (1 - level) * (dof + quantile**2) / (dof - 1)))
+    return np.array(columns).T.copy()
 
 
 @kernel

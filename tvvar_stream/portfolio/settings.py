@@ -1,6 +1,8 @@
 """The [portfolio] table of the configuration."""
 
 import math
+from collections.abc import Collection
+from numbers import Real
 from typing import Any, Literal, get_args
 
 from msgspec import Struct, convert, to_builtins
@@ -25,6 +27,7 @@ _RANGES = {
     "band": (0.0, 1.0, True),
     "risk_level": (0.5, 0.9999, False),
 }
+_OPTIONAL = ("min_weight", "max_weight", "cost_aversion")
 
 
 class PortfolioSettings(Struct, frozen=True):
@@ -53,7 +56,7 @@ class PortfolioSettings(Struct, frozen=True):
         Paid on each unit of value bought or sold: 0.0005 is 5 basis points.
     cost_aversion
         How much that cost weighs in the optimisation; 0 leaves it out. Left at None it is 1 for
-        "mean-variance", and 100 for "min-variance": a basis point spent must cut volatility by about 1%.
+        "mean-variance", and 300 for "min-variance": a basis point spent must cut volatility by about 3%.
     rebalance
         A number of bars, a duration such as "1d", or "auto". That is every bar with a ``band`` or a rule
         that uses the forecast mean; otherwise every 5 bars, but on intraday data slowing to once a day.
@@ -92,9 +95,13 @@ class PortfolioSettings(Struct, frozen=True):
                 raise ValueError(f"unknown {name} {word!r}; {suggest(str(word), choices)}")
         for name, (least, most, closed) in _RANGES.items():
             value = getattr(self, name)
-            if value is not None and not ((least <= value if closed else least < value) and value <= most):
+            if value is None and name in _OPTIONAL:
+                continue
+            if not (_is_number(value) and (least <= value if closed else least < value) and value <= most):
                 span = f"{'[' if closed else '('}{least:g}, {most:g}]"
                 raise ValueError(f"{name} must be a number in {span}, got {value!r}")
+        if self.long_only not in (None, True, False):
+            raise ValueError(f"long_only must be true or false, got {self.long_only!r}")
         if self.max_leverage < 1 and self.rule not in ("up", "none"):
             raise ValueError(
                 f'the rule "{self.rule}" is fully invested, so max_leverage must be at least 1, '
@@ -112,7 +119,7 @@ def weight_range(settings: PortfolioSettings, symbol: object = None) -> tuple[fl
     for named, pair in (settings.bounds or {}).items():
         if named == symbol:
             return pair
-    floor = 0.0 if settings.rule in OPTIMISED and settings.long_only is not False else -math.inf
+    floor = 0.0 if settings.rule in OPTIMISED and _long_only(settings) else -math.inf
     return (
         floor if settings.min_weight is None else settings.min_weight,
         math.inf if settings.max_weight is None else settings.max_weight,
@@ -124,24 +131,32 @@ def same_settings(stored: dict[str, Any], settings: PortfolioSettings) -> bool:
     return convert(stored, PortfolioSettings) == convert(to_builtins(settings), PortfolioSettings)
 
 
+def _long_only(settings: PortfolioSettings) -> bool:
+    return settings.long_only is None or bool(settings.long_only)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
 def _check_schedule(rebalance: int | str) -> None:
     if isinstance(rebalance, str):
         if rebalance != "auto":
             parse_duration(rebalance, 'rebalance, unless it is "auto" or a number of bars,')
-    elif not (1 <= rebalance <= 10**9 and rebalance == int(rebalance)):
+    elif not (_is_number(rebalance) and 1 <= rebalance <= 10**9 and rebalance == int(rebalance)):
         raise ValueError(f"rebalance must be a whole number of bars from 1 to 10^9, got {rebalance!r}")
 
 
 def _check_bounds(settings: PortfolioSettings) -> None:
     ranges = {"min_weight and max_weight": weight_range(settings)}
     for symbol, pair in (settings.bounds or {}).items():
-        if len(pair) != 2:
+        if not isinstance(pair, Collection) or len(pair) != 2 or not all(map(_is_number, pair)):
             raise ValueError(f"the bounds of {symbol!r} must be a pair (lower, upper), got {pair!r}")
         ranges[f"the bounds of {symbol!r}"] = pair
     for name, (lower, upper) in ranges.items():
         if not (lower <= upper and lower < math.inf and upper > -math.inf):
             raise ValueError(f"{name} must run from lower to upper, got {lower} and {upper}")
-        if lower < 0 and settings.long_only is not False:
+        if lower < 0 and _long_only(settings):
             raise ValueError(f"{name} allow a short position of {lower}, which needs long_only = false")
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from numbers import Real
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from tvvar_stream._tables import suggest
 from tvvar_stream._types import Floats
+from tvvar_stream.models.distributions import Mixture
 from tvvar_stream.portfolio.book import Book
 from tvvar_stream.portfolio.policy import EXCLUDED, HELD, INFEASIBLE, NOTES, TRADABLE
 from tvvar_stream.portfolio.settings import PortfolioSettings
@@ -92,8 +94,7 @@ class Portfolio:
         self._book = Book(settings or PortfolioSettings())
         if weights is not None and len(weights):
             held = {name: _number(value, f"the weight of {name!r}", -1000) for name, value in weights.items()}
-            self._book.trader.arrange(tuple(held))
-            self._book.trader.holdings[:] = list(held.values())
+            self._book.trader.start_from(held)
 
     def step(
         self,
@@ -207,6 +208,9 @@ def _checked(forecast: _Distribution | None) -> tuple[tuple[Hashable, ...], Floa
 
 
 def _dof_of(forecast: _Distribution) -> float:
+    """A mixture counts as the Student t with its members' mean of 1/dof, as it does in the engine."""
+    if isinstance(forecast, Mixture):
+        return 1 / float(forecast.weights @ [1 / member.dof for member in forecast.components])
     dof = float(getattr(forecast, "dof", math.inf))
     if not dof > 2:
         raise ValueError(f"the forecast's dof must be above 2 for it to have a covariance, got {dof}")
@@ -221,7 +225,7 @@ def _check_known(given: Collection[Hashable], known: Collection[Hashable], what:
 
 
 def _number(value: float, what: str, least: float) -> float:
-    if isinstance(value, str) or not least <= value < math.inf:
+    if not isinstance(value, Real) or not least <= value < math.inf:
         raise ValueError(f"{what} must be a finite fraction of at least {least:g}, got {value!r}")
     return float(value)
 

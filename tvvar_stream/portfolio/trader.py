@@ -1,6 +1,6 @@
 """Internal: holding, drifting and rebalancing, in a compiled loop that stops only for the solver."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import NamedTuple, Self
 
 import msgspec
@@ -76,6 +76,12 @@ class Trader:
         holdings[known], listed[known] = self.holdings, self._listed
         self.symbols, self.holdings, self._listed = symbols, holdings, listed
         self._ranges = np.array([weight_range(self.settings, symbol) for symbol in symbols], float).T.copy()
+
+    def start_from(self, weights: Mapping[Hashable, float]) -> None:
+        """The first decision is due at once, and a band applies to it."""
+        self.arrange(tuple(weights))
+        self.holdings[:], self._listed[:] = list(weights.values()), True
+        self._clock[_WAITED], self._clock[_LAST] = self.policy.bars, -1
 
     def run(
         self,
@@ -201,8 +207,9 @@ def _watch_universe(holdings: Floats, status: Codes, listed: Bools, clock: Ints,
     if clock[_UNFINISHED] and not _any_is(HELD, status):
         clock[_URGENT] = 1
     for i in range(len(holdings)):
-        if status[i] == TRADABLE and not listed[i]:
-            listed[i], clock[_URGENT] = True, 1
+        if status[i] == TRADABLE:
+            if not listed[i]:
+                listed[i], clock[_URGENT] = True, 1
             if not clock[_INVESTED]:
                 clock[_INVESTED], clock[_FIRST] = 1, time
         elif status[i] == EXCLUDED and holdings[i] != 0:
@@ -223,7 +230,7 @@ def _is_due(policy: Policy, clock: Ints, time: int) -> bool:
     return bool(clock[_WAITED] >= policy.bars)
 
 
-@kernel
+@kernel(inline=True)
 def _propose(
     policy: Policy, target: Floats, status: Codes, lower: Floats, upper: Floats, mean: Floats, cov: Floats
 ) -> int:
