@@ -11,7 +11,7 @@ def test_rows_hold_each_spans_peak_and_last_total_however_the_bars_are_cut(bars,
     history = History(8, peaks=1)
     for part in np.split(values, sorted(cuts)):
         history = History.from_state(history.to_state())
-        history.add_totals(part.copy(), [1])
+        history.add(part, totals_from=1)
     starts = range(0, bars, history.stride)
     peaks = [values[start : start + history.stride, 0].max() for start in starts]
     totals = [values[: start + history.stride, 1].cumsum()[-1] for start in starts]

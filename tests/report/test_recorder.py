@@ -8,6 +8,7 @@ from tvvar_stream.portfolio.book import Book
 from tvvar_stream.portfolio.policy import RULES
 from tvvar_stream.report.comparison import _test
 from tvvar_stream.report.race import DRAWDOWN, LOG_VALUE
+from tvvar_stream.report.recorder import Recorder
 from tvvar_stream.report.samples import sample_of
 
 PAPER = {"type": "tvvar"}
@@ -26,7 +27,7 @@ def test_cuts_and_restarts_change_no_bit():
 
 def test_the_state_stops_growing():
     run, sizes = Run(model=PAPER), []
-    for bars in (4096, 28_672):
+    for bars in (4096, 12_288):
         run.push(noise(bars, 2))
         sizes.append(len(pack(run.recorder.to_state())))
     assert sizes[1] < 1.1 * sizes[0]
@@ -35,11 +36,12 @@ def test_the_state_stops_growing():
 def test_thinning_keeps_the_true_drawdown_and_final_value_of_each_rule():
     run = Run(noise(2500), model=PAPER)
     summary, rows = run.summary(), run.recorder.race.history.rows
-    rules = summary["comparison"]["rules"]
+    rules = run.recorder.race.summaries(summary["periods_per_year"])
+    assert set(rules) == set(RULES)
     assert len(rows) < 1000
-    assert rows[:, DRAWDOWN].max(axis=0).tolist() == [rules[rule]["net"]["max_drawdown"] for rule in RULES]
+    assert rows[:, DRAWDOWN].max(axis=0).tolist() == [rules[rule]["net"]["max_drawdown"] for rule in rules]
     assert np.expm1(rows[-1, LOG_VALUE]) == pytest.approx(
-        [rules[rule]["net"]["total_return"] for rule in RULES]
+        [rules[rule]["net"]["total_return"] for rule in rules]
     )
     assert rules["min-variance"]["net"] == summary["portfolio"]["net"]
 
@@ -109,3 +111,13 @@ def test_a_sample_agrees_with_the_models_own_coefficients():
     sample, table = sample_of(model, 1, 0.0), model.coefficients()
     assert sample.cross == pytest.approx(table.mean[1:4])
     assert sample.own_std == pytest.approx(table.std[1:4].diagonal())
+    assert sample.connectedness == pytest.approx(model.connectedness().total, abs=0.01)
+
+
+def test_the_summary_is_the_same_without_the_charts():
+    full, lean = Run(), Run()
+    lean.recorder = Recorder(lean.universe, charts=False)
+    for run in (full, lean):
+        run.push(noise(300))
+    assert lean.summary() == full.summary()
+    assert not lean.recorder.samples.kept

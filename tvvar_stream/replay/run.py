@@ -45,7 +45,8 @@ class Replay:
         self._dataset, self._checkpoint = dataset, checkpoint
         source = f"checkpoint {checkpoint}"
         self.engine = Engine.from_state(saved["engine"], universe, source) if saved else Engine(universe)
-        self.recorder, self._bookmark, self.skipped = Recorder(universe), Bookmark(), 0
+        self.recorder = Recorder(universe, charts=bool(out or checkpoint))
+        self._bookmark, self.skipped = Bookmark(), 0
         ours = saved.get("replay") if saved else None  # an export from the service has none
         if ours:
             with _stored.reading(source):

@@ -27,6 +27,10 @@ _SERIES = ("count", "last", "mean")
 _COUNT, _LAST, _MEAN = range(3)
 _ZERO = -1
 
+# The rows of the work space that follow the Cholesky factor of the correlations.
+_EXTRA = 4
+_ERRORS, _WHITE, _SCALES, _STD = range(-_EXTRA, 0)
+
 
 class Baseline:
     def __init__(self, values: bool) -> None:
@@ -45,7 +49,7 @@ class Baseline:
         A series that has never moved has no variance to go by, and takes ``spare_std``.
         """
         observed, spare_std = np.ascontiguousarray(observed), np.ascontiguousarray(spare_std)
-        return _run(self._centres, self._series, self._products, self._merit, observed, spare_std)
+        return _run(self._centres, self._series, self._products, self._merit.reshape(-1), observed, spare_std)
 
     def to_state(self) -> State:
         series = dict(zip(_SERIES, self._series.copy(), strict=True))
@@ -65,99 +69,118 @@ def _run(
 ) -> tuple[Floats, Floats]:
     count, size = observed.shape
     chosen, before = np.empty(count), np.empty((count, size))
-    scores, errors, work = np.empty(merit.shape), np.empty(size), np.empty((size + 3, size))
-    present = np.empty(size, np.int64)
+    scores, constants, work = np.empty(len(merit)), np.empty(len(DOFS)), np.empty((size + _EXTRA, size))
+    present, seen = np.empty(size, np.int64), 0
     for row in range(count):
-        seen = 0
+        seen_before, seen = seen, 0
         for i in range(size):
             before[row, i] = series[_LAST, i] if series[_COUNT, i] else np.nan
             if not math.isnan(observed[row, i]):
                 present[seen] = i
                 seen += 1
-        chosen[row] = np.nan
-        if seen:
-            for centre in range(len(centres)):
-                for i in present[:seen]:
-                    errors[i] = observed[row, i]
-                    if centres[centre] != _ZERO:
-                        errors[i] -= series[centres[centre], i] if series[_COUNT, i] else errors[i]
-                for decay in range(len(DECAYS)):
-                    sums, slowest = products[centre, decay], products[centre, -1]
-                    _spreads(work, sums, slowest, decay, series[_COUNT], present[:seen], spare_std[row])
-                    _score(scores[centre, decay], work, sums, decay, series[_COUNT], present[:seen], errors)
-                    _absorb(sums, DECAYS[decay], observed[row], errors)
-            chosen[row] = _follow_leader(merit.reshape(-1), scores.reshape(-1))
-            for i in present[:seen]:
-                series[_COUNT, i] += 1
-                series[_LAST, i] = observed[row, i]
-                gain = max(1 - _MEAN_DECAY, 1 / series[_COUNT, i])
-                series[_MEAN, i] += gain * (observed[row, i] - series[_MEAN, i])
+        if seen != seen_before:
+            _set_constants(constants, seen)
+        values, spare, columns = observed[row], spare_std[row], present[:seen]
+        for centre in range(len(centres) if seen else 0):
+            _set_errors(work, series, centres[centre], values)
+            for decay in range(len(DECAYS)):
+                sums, first = products[centre, decay], (centre * len(DECAYS) + decay) * len(DOFS)
+                _set_spreads(work, sums, products[centre, -1], DECAYS[decay], series, columns, spare)
+                log_spread, distance = _whiten(work, sums, columns)
+                for tail in range(len(DOFS)):
+                    misfit = (DOFS[tail] + seen) / 2 * math.log1p(distance / (DOFS[tail] - 2))
+                    scores[first + tail] = constants[tail] - log_spread - misfit
+                _absorb(sums, DECAYS[decay], values, work)
+        chosen[row] = _follow_leader(merit, scores) if seen else np.nan
+        _remember(series, values)
     return chosen, before
 
 
 @kernel
-def _total_weight(decay: float, count: float) -> float:
-    return (1 - decay**count if count * (1 - decay) < 37 else 1.0) / (1 - decay)
-
-
-@kernel
-def _spreads(
-    work: Floats, sums: Floats, slowest: Floats, decay: int, counts: Floats, present: Ints, spare_std: Floats
-) -> None:
-    """The last row of ``work`` gets the standard deviations; the one before, the sums' scale factors."""
-    for place in range(len(present)):
-        i = present[place]
-        work[-1, place], work[-2, place] = spare_std[i], 0.0
-        if slowest[i, i] > 1e-290:
-            weight = _total_weight(DECAYS[decay], counts[i])
-            least = _LEAST_VARIANCE * slowest[i, i] / min(counts[i], 1 / (1 - DECAYS[-1]))
-            work[-1, place] = math.sqrt(max(sums[i, i] / weight, least))
-            work[-2, place] = 1 / (work[-1, place] * math.sqrt(weight))
-
-
-@kernel
-def _score(
-    scores: Floats, work: Floats, sums: Floats, decay: int, counts: Floats, present: Ints, errors: Floats
-) -> None:
-    """The log density for each tail. Correlations shrink while the rows are few for the series."""
-    size, remembered = len(present), 2 / (1 - DECAYS[decay])
-    white, log_spread, distance = work[-3], 0.0, 0.0
-    for a in range(size):
-        i, root = present[a], work[a]
-        rows = min(counts[i], remembered)
-        work[-2, a] *= math.sqrt(1 - max(1 / (1 + (rows / size) ** 3), _LEAST_SHRINKAGE))
-        for b in range(a):
-            root[b] = (sums[i, present[b]] * work[-2, a] * work[-2, b] - _dot(root, work[b], b)) / work[b, b]
-        root[a] = math.sqrt(1 - _dot(root, root, a))
-        white[a] = (errors[i] / work[-1, a] - _dot(root, white, a)) / root[a]
-        log_spread += math.log(root[a] * work[-1, a])
-        distance += white[a] ** 2
+def _set_constants(constants: Floats, size: int) -> None:
+    """The part of each tail's log density that depends only on the number of series."""
     for tail in range(len(DOFS)):
         dof = DOFS[tail]
-        constant = (
-            math.lgamma((dof + size) / 2) - math.lgamma(dof / 2) - size / 2 * math.log((dof - 2) * math.pi)
-        )
-        scores[tail] = constant - log_spread - (dof + size) / 2 * math.log1p(distance / (dof - 2))
+        ratio = math.lgamma((dof + size) / 2) - math.lgamma(dof / 2)
+        constants[tail] = ratio - size / 2 * math.log((dof - 2) * math.pi)
+
+
+@kernel
+def _set_errors(work: Floats, series: Floats, centre: int, values: Floats) -> None:
+    for i in range(len(values)):
+        error = values[i]
+        if centre != _ZERO:
+            error = error - series[centre, i] if series[_COUNT, i] else 0.0
+        work[_ERRORS, i] = 0.0 if math.isnan(values[i]) else error
+
+
+@kernel
+def _set_spreads(
+    work: Floats,
+    sums: Floats,
+    slowest: Floats,
+    decay: float,
+    series: Floats,
+    columns: Ints,
+    spare_std: Floats,
+) -> None:
+    """Correlations shrink while the rows are few for the series."""
+    count = weight = kept = 0.0
+    for place in range(len(columns)):
+        i = columns[place]
+        if series[_COUNT, i] != count:
+            count = series[_COUNT, i]
+            weight = (1 - decay**count if count * (1 - decay) < 37 else 1.0) / (1 - decay)
+            rows_each = min(count, 2 / (1 - decay)) / len(columns)
+            kept = math.sqrt(
+                (1 - max(1 / (1 + rows_each * rows_each * rows_each), _LEAST_SHRINKAGE)) / weight
+            )
+        work[_STD, place], work[_SCALES, place] = spare_std[i], 0.0
+        if slowest[i, i] > 1e-290:
+            least = _LEAST_VARIANCE * slowest[i, i] / min(count, 1 / (1 - DECAYS[-1]))
+            work[_STD, place] = math.sqrt(max(sums[i, i] / weight, least))
+            work[_SCALES, place] = kept / work[_STD, place]
 
 
 @kernel(reorder=True)
-def _dot(left: Floats, right: Floats, count: int) -> float:
-    total = 0.0
-    for i in range(count):
-        total += left[i] * right[i]
-    return total
+def _whiten(work: Floats, sums: Floats, columns: Ints) -> tuple[float, float]:
+    """Half the covariance's log determinant, and the errors' squared distance. Pivots are kept inverted."""
+    log_spread = distance = 0.0
+    for a in range(len(columns)):
+        i, unexplained, white = columns[a], 1.0, work[_ERRORS, columns[a]] / work[_STD, a]
+        for b in range(a):
+            entry = sums[i, columns[b]] * work[_SCALES, a] * work[_SCALES, b]
+            for c in range(b):
+                entry -= work[a, c] * work[b, c]
+            work[a, b] = entry = entry * work[b, b]
+            unexplained -= entry * entry
+            white -= entry * work[_WHITE, b]
+        work[a, a] = 1 / math.sqrt(unexplained)
+        work[_WHITE, a] = white = white * work[a, a]
+        log_spread += math.log(work[_STD, a] / work[a, a])
+        distance += white * white
+    return log_spread, distance
 
 
 @kernel
-def _absorb(sums: Floats, decay: float, observed: Floats, errors: Floats) -> None:
+def _absorb(sums: Floats, decay: float, values: Floats, work: Floats) -> None:
     """A missing series keeps its variance and lets its covariances fade, so the sums stay a covariance."""
     half = math.sqrt(decay)
-    for i in range(len(errors)):
-        for j in range(len(errors)):
-            if math.isnan(observed[i]) != math.isnan(observed[j]):
-                sums[i, j] *= half
-            elif not math.isnan(observed[i]):
-                sums[i, j] = decay * sums[i, j] + errors[i] * errors[j]
+    for i in range(len(values)):
+        work[_SCALES, i] = 1.0 if math.isnan(values[i]) else half
+    for i in range(len(values)):
+        kept, error = work[_SCALES, i], work[_ERRORS, i]
+        for j in range(len(values)):
+            sums[i, j] = kept * work[_SCALES, j] * sums[i, j] + error * work[_ERRORS, j]
+
+
+@kernel
+def _remember(series: Floats, values: Floats) -> None:
+    for i in range(len(values)):
+        if not math.isnan(values[i]):
+            series[_COUNT, i] += 1
+            series[_LAST, i] = values[i]
+            series[_MEAN, i] += max(1 - _MEAN_DECAY, 1 / series[_COUNT, i]) * (values[i] - series[_MEAN, i])
 
 
 @kernel

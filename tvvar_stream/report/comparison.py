@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from tvvar_stream._types import Floats
-from tvvar_stream.portfolio.policy import RULES
 from tvvar_stream.report.race import BARS, SQUARES, SUM, Race
 from tvvar_stream.report.verdict import BETTER, FEWEST_BARS, NOISE, TOO_FEW, WORSE, sentences
 
@@ -23,12 +22,13 @@ def compare(
 ) -> dict[str, Any]:
     """A comparison that cannot be made is None."""
     count, unmoved = errors[-1, [COUNT, UNMOVED]].sum(axis=1).tolist() if len(errors) else (0, 0)
+    accounts = race.summaries(periods_per_year) if race else {}
     found: dict[str, Any] = {
         "zero": _point_forecasts(errors, ZERO_ERROR),
         "no_change": _point_forecasts(errors, NO_CHANGE_ERROR) if values else None,
         "ewma": _densities(scores),
         "equal_weight": race and _portfolios(race),
-        "rules": race and race.summaries(periods_per_year),
+        "rules": race and {rule: accounts[rule] for rule in race.compared},
         "unmoved_share": unmoved / count if count else None,
     }
     return found | {"verdict": sentences(found)}
@@ -74,7 +74,7 @@ def _portfolios(race: Race) -> dict[str, Any] | None:
     rule, rows = race.settings.rule, race.history.rows
     if rule == "equal-weight" or not len(rows):
         return None
-    ours, equal = rows[..., RULES.index(rule)], rows[..., RULES.index("equal-weight")]
+    ours, equal = rows[..., 0], rows[..., 1]
     bars = ours[:, BARS]
     if bars[-1] < 2:
         return None

@@ -1,5 +1,6 @@
 """A record of every bar so far in a fixed number of rows."""
 
+import sys
 from collections.abc import Sequence
 from typing import Self
 
@@ -31,20 +32,14 @@ class History:
         """The last of them may stand for fewer bars."""
         return self.table[: -(-self.bars // self.stride)]
 
-    def add_totals(self, values: Floats, totalled: list[int] | slice) -> None:
-        """Add bars, after turning those of their entries into running totals in place."""
-        if self.bars:
-            values[:1, totalled] += self.rows[-1, totalled]
-        values[:, totalled] = values[:, totalled].cumsum(axis=0)
-        self.add(values)
-
-    def add(self, values: Floats) -> None:
+    def add(self, values: Floats, totals_from: int = sys.maxsize) -> None:
+        """Add bars. A bar's entries from the flat index ``totals_from`` on go into running totals."""
         if not len(values):
             return
         if not self.bars:
             self.table = np.zeros((len(self.table), *values.shape[1:]))
         flat = np.ascontiguousarray(values).reshape(len(values), -1)
-        _add(self.table.reshape(len(self.table), -1), flat, self.bars, self.stride, self._peaks)
+        _add(self.table.reshape(len(self.table), -1), flat, self.bars, self.stride, self._peaks, totals_from)
         self.bars += len(values)
 
     def rearrange(self, old: Sequence[str], new: Sequence[str], fill: float) -> None:
@@ -70,17 +65,24 @@ class History:
 
 
 @kernel
-def _add(table: Floats, values: Floats, bars: int, stride: int, peaks: int) -> None:
+def _add(table: Floats, values: Floats, bars: int, stride: int, peaks: int, totals_from: int) -> None:
     capacity, width = table.shape
-    for index in range(len(values)):
-        bar = bars + index
-        if bar == capacity * stride:
-            stride *= 2
-            for row in range(capacity // 2):
+    row, filled = max(bars - 1, 0) // stride, (bars - 1) % stride + 1 if bars else 0
+    for bar in range(len(values)):
+        if filled == stride and row == capacity - 1:
+            for pair in range(capacity // 2):
                 for column in range(width):
-                    earlier, later = table[2 * row, column], table[2 * row + 1, column]
-                    table[row, column] = max(earlier, later) if column < peaks else later
-        row, fresh = bar // stride, bar % stride == 0
+                    earlier, later = table[2 * pair, column], table[2 * pair + 1, column]
+                    table[pair, column] = max(earlier, later) if column < peaks else later
+            row, stride, filled = capacity // 2 - 1, 2 * stride, 2 * stride
+        last = row
+        if filled == stride:
+            row, filled = row + 1, 0
         for column in range(width):
-            if fresh or column >= peaks or values[index, column] > table[row, column]:
-                table[row, column] = values[index, column]
+            value = values[bar, column]
+            if column >= totals_from:
+                value += table[last, column]
+            elif column < peaks and filled:
+                value = max(value, table[row, column])
+            table[row, column] = value
+        filled += 1

@@ -13,6 +13,20 @@ const config = {
   modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
 };
 
+// Intraday charts leave out the nights and weekends: gaps of hours that dwarf the usual step.
+function closures(x) {
+  if (typeof x?.[0] !== "string" || !x[0].includes("T")) return [];
+  const times = x.map((text) => Date.parse(`${text}Z`));
+  const steps = times.slice(1).map((time, index) => time - times[index]);
+  const usual = [...steps].sort((a, b) => a - b)[steps.length >> 1];
+  const text = (time) => new Date(time).toISOString().slice(0, -1);
+  return steps.flatMap((step, index) =>
+    step > Math.max(8 * usual, 4 * 3600e3)
+      ? [{ bounds: [text(times[index] + usual / 2), text(times[index + 1] - usual / 2)] }]
+      : [],
+  );
+}
+
 function draw(chart, place, choice) {
   const traces = structuredClone([...chart.data, ...(chart.choices[choice] ?? [])]);
   const own = structuredClone(chart.layout);
@@ -23,7 +37,7 @@ function draw(chart, place, choice) {
     hovermode: "x unified",
     hoverlabel: { namelength: -1 },
     ...own,
-    xaxis: { ...axis, zeroline: false, ...own.xaxis },
+    xaxis: { ...axis, zeroline: false, rangebreaks: closures(chart.x), ...own.xaxis },
     yaxis: { ...axis, ...own.yaxis },
   };
   Plotly.react(place, chart.x ? traces.map((trace) => ({ x: chart.x, ...trace })) : traces, layout, config);

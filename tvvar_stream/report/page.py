@@ -72,7 +72,7 @@ def _sections(
         yield "Evidence", [*evidence_charts(recorder, timed), tables.series_table(summary)]
     yield "Model", list(model_charts(recorder, model, timed))
     if recorder.race and recorder.race.history.bars:
-        rules = tables.rules_table(summary["comparison"]["rules"], summary["portfolio"])
+        rules = tables.rules_table(recorder.race.summaries(summary["periods_per_year"]), summary["portfolio"])
         yield "Portfolios", [rules, *portfolio_charts(recorder, recorder.race, timed)]
 
 
@@ -132,6 +132,11 @@ def _method(recorder: Recorder, timed: bool) -> Iterator[str]:
         'been scoring best. "Within noise" means within about two standard errors. '
         + ("Times are UTC." if timed else "The data have no times, so the charts count steps.")
     )
+    if recorder.race:
+        yield (
+            "Every trade is filled at the last price seen, with no delay or market impact. That flatters "
+            "rules that trade often, most of all on stale prices or on markets that close at different times."
+        )
     yield f"A replay describes the past and promises no profit. Made by tvvar-stream {__version__}."
 
 

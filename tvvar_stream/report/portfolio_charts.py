@@ -17,32 +17,46 @@ def portfolio_charts(recorder: Recorder, race: Race, timed: bool) -> Iterator[Ch
     rows = race.history.rows
     times = moments(rows[:, TIME, 0], timed)
     yield _equity(race, rows[:, LOG_VALUE].clip(-200, 200), times)
-    drawdowns = _rule_lines(race, -rows[:, DRAWDOWN])
-    caption = "The fall from the highest value so far. Each point is the deepest since the one before."
-    yield Chart("Drawdown", caption, drawdowns, y_axis(tickformat=".3~p"), times, wide=True, height=260)
+    yield _drawdown(race, -rows[:, DRAWDOWN], times)
     yield _weights(recorder, timed)
 
 
+def _frame(race: Race, table: Floats) -> tuple[Floats, str]:
+    """The rules that the verdict compares set a chart's range, lest one ruined by costs flatten them."""
+    compared = table[:, : len(race.compared)]
+    slack = max(float(np.ptp(compared)), 1e-6)
+    low, high = max(table.min(), compared.min() - slack), min(table.max(), compared.max() + slack)
+    cut = low > table.min() or high < table.max()
+    remark = " Some rules leave the frame: double-click to see them whole." if cut else ""
+    return np.array([low - slack / 20, high + slack / 20]), remark
+
+
+def _drawdown(race: Race, falls: Floats, times: list[object]) -> Chart:
+    edges, remark = _frame(race, falls)
+    caption = (
+        f"The fall from the highest value so far. Each point is the deepest since the one before.{remark}"
+    )
+    axis = y_axis(range=edges.tolist(), tickformat=".3~p")
+    return Chart("Drawdown", caption, _rule_lines(race, falls), axis, times, wide=True, height=260)
+
+
 def _equity(race: Race, logs: Floats, times: list[object]) -> Chart:
-    """The two rules that the verdict compares set the frame, lest one ruined by costs flatten them."""
-    compared = logs[:, [RULES.index(race.settings.rule), RULES.index("equal-weight")]]
-    slack = max(float(np.ptp(compared)), 1e-6) / 2
-    low, high = max(logs.min(), compared.min() - slack), min(logs.max(), compared.max() + slack)
-    edges = np.exp([low - slack / 10, high + slack / 10])
+    log_edges, remark = _frame(race, logs)
+    edges = np.exp(log_edges)
     caption = "The value of 1 after costs."
     axis = y_axis(range=edges.tolist(), hoverformat=".5~g")
     if edges[1] > 10 * edges[0]:
         caption += " The scale is logarithmic."
         axis["yaxis"] |= {"type": "log", "range": np.log10(edges).tolist(), "minorloglabels": "complete"}
-    if low > logs.min() or high < logs.max():
-        caption += " Some rules leave the frame: double-click to see them whole."
-    return Chart("Equity", caption, _rule_lines(race, np.exp(logs)), axis, times, wide=True, height=340)
+    return Chart(
+        "Equity", caption + remark, _rule_lines(race, np.exp(logs)), axis, times, wide=True, height=340
+    )
 
 
 def _rule_lines(race: Race, table: Floats) -> list[Spec]:
     return [
         line(rule, column, _RULE_COLOURS[rule], 2.2 if rule == race.settings.rule else 1.1)
-        for rule, column in zip(RULES, table.T, strict=True)
+        for rule, column in zip(race.rules, table.T, strict=True)
     ]
 
 

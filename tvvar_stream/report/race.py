@@ -17,29 +17,32 @@ from tvvar_stream.stream.block import Block
 # A quadratic program at every bar would take longer than all the rest of a replay.
 MEAN_VARIANCE_BARS = 20
 
-# A row of the history has these figures, each for every rule. BARS, SUM and SQUARES are running totals.
-DRAWDOWN, TIME, BARS, LOG_VALUE, SUM, SQUARES = range(6)
+# A row of the history has these figures, each for every rule. Those from BARS on are running totals.
+DRAWDOWN, TIME, LOG_VALUE, BARS, SUM, SQUARES = range(6)
 _ROWS = 1024
 
 
 class Race:
-    def __init__(self, settings: PortfolioSettings) -> None:
+    def __init__(self, settings: PortfolioSettings, *, every_rule: bool = True) -> None:
+        """The verdict needs only the configured rule and equal weights, which come first."""
         self.settings = settings
-        self.history = History(_ROWS, peaks=len(RULES))
-        self._accounts = {rule: Accounts() for rule in RULES}
-        self._rivals = {rule: Trader(_rival(settings, rule)) for rule in RULES if rule != settings.rule}
+        self.compared = tuple(dict.fromkeys((settings.rule, "equal-weight")))
+        self.rules = tuple(dict.fromkeys((*self.compared, *RULES))) if every_rule else self.compared
+        self.history = History(_ROWS, peaks=len(self.rules))
+        self._accounts = {rule: Accounts() for rule in self.rules}
+        self._rivals = {rule: Trader(_rival(settings, rule)) for rule in self.rules[1:]}
 
     def add(self, block: Block, ledger: Ledger) -> None:
         bars = (block.symbols, block.time, block.moves, block.status, block.live)
-        figures: Floats = np.empty((len(block.time), 6, len(RULES)))
-        figures[:, TIME] = block.time[:, None]
-        for place, rule in enumerate(RULES):
+        figures: Floats = np.empty((6, len(self.rules), len(block.time)))
+        figures[TIME] = block.time
+        for place, rule in enumerate(self.rules):
             rival = self._rivals.get(rule)
             trades = rival.run(*bars, block.trace.mean, block.trace.cov) if rival else ledger
-            figures[:, LOG_VALUE, place], figures[:, DRAWDOWN, place] = self._accounts[rule].add(trades)
-            figures[:, BARS, place], figures[:, SUM, place] = trades.earning, trades.net
-        figures[:, SQUARES] = figures[:, SUM] ** 2
-        self.history.add_totals(figures[ledger.invested], [BARS, SUM, SQUARES])
+            figures[LOG_VALUE, place], figures[DRAWDOWN, place] = self._accounts[rule].add(trades)
+            figures[BARS, place], figures[SUM, place] = trades.earning, trades.net
+        figures[SQUARES] = figures[SUM] ** 2
+        self.history.add(figures.transpose(2, 0, 1)[ledger.invested], totals_from=BARS * len(self.rules))
 
     def summaries(self, periods_per_year: float | None) -> dict[str, dict[str, Any]]:
         return {rule: accounts.summary(periods_per_year) for rule, accounts in self._accounts.items()}
@@ -58,7 +61,7 @@ class Race:
         race = cls(settings)
         if same_settings(state["settings"], settings):
             race.history = History.from_state(state["history"])
-            race._accounts = {rule: Accounts.from_state(state["accounts"][rule]) for rule in RULES}
+            race._accounts = {rule: Accounts.from_state(state["accounts"][rule]) for rule in race.rules}
             for rule, rival in race._rivals.items():
                 race._rivals[rule] = Trader.from_state(state["rivals"][rule], rival.settings)
         return race

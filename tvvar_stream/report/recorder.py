@@ -36,7 +36,9 @@ _FILLS = {"volatilities": math.nan, "weights": 0.0, "errors": 0.0}
 
 
 class Recorder:
-    def __init__(self, universe: Universe) -> None:
+    def __init__(self, universe: Universe, *, charts: bool = True) -> None:
+        """Without ``charts`` it keeps only what the verdict needs, and cannot give a page."""
+        self._charts = charts
         self.values = universe.input.kind == "values"
         self.symbols: tuple[str, ...] = ()
         self.histories = {name: History(_ROWS) for name in _HISTORIES}
@@ -44,7 +46,8 @@ class Recorder:
         self.recent_times: Ints = np.zeros(0, np.int64)
         self.pit: Ints = np.zeros(PIT_BINS, np.int64)
         self.samples = Samples()
-        self.race = None if self.values or universe.portfolio.rule == "none" else Race(universe.portfolio)
+        invests = not self.values and universe.portfolio.rule != "none"
+        self.race = Race(universe.portfolio, every_rule=charts) if invests else None
         self._baseline = Baseline(self.values)
 
     def add(self, block: Block, model: OnlineVAR) -> None:
@@ -53,11 +56,12 @@ class Recorder:
         if not block.live[-1]:
             return
         self._add_scores(block, ewma_score, last_value)
-        self._add_forecasts(block)
         if self.race and block.ledger:
             self.race.add(block, block.ledger)
-        if block.milestone:
-            self.samples.offer(model, block.seq + len(block.time) - 1, float(block.time[-1]))
+        if self._charts:
+            self._add_forecasts(block)
+            if block.milestone:
+                self.samples.offer(model, block.seq + len(block.time) - 1, float(block.time[-1]))
 
     def _rearrange(self, symbols: tuple[str, ...]) -> None:
         if symbols != self.symbols:
@@ -71,16 +75,17 @@ class Recorder:
         live, seen, trace = _from_first(block.live), block.observed, block.trace
         paired = block.scored & np.isfinite(ewma_score) & np.isfinite(trace.log_score)
         scores = np.where(paired, [paired, trace.log_score, ewma_score], 0.0)
-        self.histories["scores"].add_totals(scores.T[live], slice(None))
+        self.histories["scores"].add(scores.T[live], totals_from=0)
 
         misses = np.array([seen - block.prior_mean, seen, seen - last_value])
         counted = block.scored[:, None] & ~np.isnan(misses[0] + misses[2])
         unmoved = misses[2 if self.values else 1] == 0
         errors = np.where(counted, [counted, unmoved, *misses**2], 0.0)
-        self.histories["errors"].add_totals(errors.swapaxes(0, 1)[live], slice(None))
+        self.histories["errors"].add(errors.swapaxes(0, 1)[live], totals_from=0)
 
-        pit = trace.pit[counted & ~np.isnan(trace.pit)]
-        self.pit += np.bincount(np.minimum(pit * PIT_BINS, PIT_BINS - 1).astype(int), minlength=PIT_BINS)
+        if self._charts:
+            pit = trace.pit[counted & ~np.isnan(trace.pit)]
+            self.pit += np.bincount(np.minimum(pit * PIT_BINS, PIT_BINS - 1).astype(int), minlength=PIT_BINS)
 
     def _add_forecasts(self, block: Block) -> None:
         live, histories = _from_first(block.live), self.histories
@@ -89,7 +94,7 @@ class Recorder:
         histories["correlations"].add(_correlations(cov, np.ascontiguousarray(active)))
         histories["volatilities"].add(np.where(active, np.sqrt(cov.diagonal(axis1=1, axis2=2)), np.nan))
         histories["weights"].add(block.ledger.weights[live] if block.ledger else np.zeros(active.shape))
-        histories["members"].add_totals(block.trace.members[live].copy(), slice(None))
+        histories["members"].add(block.trace.members[live], totals_from=0)
 
         kept = np.flatnonzero(block.scored)[-RECENT_BARS:]
         parts = (block.observed, block.prior_mean, block.prior_lower, block.prior_upper)

@@ -1,5 +1,6 @@
 """The model's coefficients and connectedness, looked at now and then."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from tvvar_stream._types import Floats, State
 from tvvar_stream.models import analysis
 from tvvar_stream.models.base import OnlineVAR
+from tvvar_stream.models.systems import System
 
 HORIZON = 10  # of the connectedness
 MOST_CROSS = 10  # the series whose effects on each other are kept
@@ -36,8 +38,18 @@ def sample_of(model: OnlineVAR, seq: int, time: float) -> Sample:
             square += system.weight * (own**2 + spread * system.dof / (system.dof - 2))
     own = mean.diagonal().copy()
     std = np.sqrt(np.maximum(square - own**2, 0))
-    total = analysis.connectedness(systems, model.names, HORIZON).total
+    total = analysis.connectedness([_pooled(systems)], model.names, HORIZON).total
     return Sample(seq, time, total, own, std, mean[:MOST_CROSS, :MOST_CROSS].copy())
+
+
+def _pooled(systems: Sequence[System]) -> System:
+    """A mixture's mean coefficients and noise, whose connectedness takes a fraction of the members' time."""
+    longest = max(systems, key=lambda system: len(system.lags))
+    coefficients, noise = np.zeros_like(longest.coefficients), np.zeros_like(longest.noise)
+    for system in systems:
+        coefficients[: 1 + system.lags.size] += system.weight * system.coefficients[: 1 + system.lags.size]
+        noise += system.weight * system.dof / (system.dof - 2) * system.noise
+    return longest._replace(weight=1.0, coefficients=coefficients, noise=noise)
 
 
 class Samples:

@@ -49,7 +49,7 @@ def rules_table(rules: dict[str, Any], portfolio: dict[str, Any]) -> str:
     head = ["Rule", "Before costs", "After costs", f"Volatility {unit}", f"Sharpe {unit}"]
     head += ["Deepest drawdown", f"Turnover {unit}"]
     rows = []
-    for rule in sorted(rules, key=lambda rule: (rule != portfolio["rule"], rule != "equal-weight")):
+    for rule in rules:
         gross, net = rules[rule]["gross"], rules[rule]["net"]
         rows.append(
             [
