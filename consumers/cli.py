@@ -174,6 +174,7 @@ def export(
     universe = one_universe(config_file, {"name": name}).universe
     with access.connected(config_file, bootstrap) as kafka:
         export_state(kafka, universe.name, checkpoint)
+    print(f"Saved the universe {universe.name} to {checkpoint}.")
 
 
 def main() -> None:

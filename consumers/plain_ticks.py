@@ -38,7 +38,7 @@ def decode_plain(
     if not all(payload and len(payload) <= MAX_RECORD_BYTES for payload in payloads):
         return None
     try:
-        records = [each if type(each) is list else [each] for each in map(_parse, filter(None, payloads))]
+        records = [each if isinstance(each, list) else [each] for each in map(_parse, filter(None, payloads))]
         ticks = list(chain.from_iterable(records))
         times = _times([tick.time for tick in ticks], settings.timezone)
     except (ValueError, OverflowError):
