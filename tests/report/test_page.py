@@ -85,6 +85,14 @@ def test_the_forecast_chart_pairs_each_value_with_the_forecast_before_it(tmp_pat
     assert chart["x"][-1] == "2023-02-11"
 
 
+def test_a_rule_ruined_by_costs_does_not_flatten_the_others(tmp_path):
+    charts = charts_in(Run(noise(300) / 100, portfolio={"cost": 0.005}).page(tmp_path))
+    for title, least in (("Equity", 0.9), ("Drawdown", -0.1)):
+        lows = {trace["name"]: min(trace["y"]) for trace in charts[title]["data"]}
+        assert lows["cp"] < least < charts[title]["layout"]["yaxis"]["range"][0] < lows["min-variance"]
+        assert "leave the frame" in charts[title]["caption"]
+
+
 def test_a_wide_universe_is_capped_and_says_so(tmp_path):
     page = Run(noise(60, 45), model={"type": "tvvar"}).page(tmp_path, timed=False)
     charts = charts_in(page)

@@ -10,7 +10,7 @@ from tvvar_stream.portfolio.accounts import Accounts
 from tvvar_stream.portfolio.policy import EXCLUDED, HELD, NOTES, TRADABLE
 from tvvar_stream.portfolio.risk import Breaches, forecast_risk, tail_table
 from tvvar_stream.portfolio.settings import PortfolioSettings
-from tvvar_stream.portfolio.trader import Trader
+from tvvar_stream.portfolio.trader import Bars, Trader
 
 __all__ = ["EXCLUDED", "HELD", "NOTES", "TRADABLE", "Book", "Ledger"]
 
@@ -50,10 +50,12 @@ class Book:
         dof: Floats,
     ) -> Ledger:
         """For each row: earn ``moves``, drift, and then, if ``live``, decide on the row's forecast."""
-        mean, cov = np.ascontiguousarray(mean), np.ascontiguousarray(cov)
-        trades = self.trader.run(symbols, time, moves, status, live, mean, cov)
+        bars = Bars(time, moves, status, live, mean, cov).contiguous()
+        trades = self.trader.run(symbols, bars)
         tails = tail_table(self._breaches.level)
-        risk = forecast_risk(trades.invested, trades.weights, mean, cov, np.ascontiguousarray(dof), tails)
+        risk = forecast_risk(
+            trades.invested, trades.weights, bars.mean, bars.cov, np.ascontiguousarray(dof), tails
+        )
         self._accounts.add(trades)
         self._breaches.add(trades.earning, trades.gross, risk)
         self._notes += np.bincount(trades.note, minlength=len(NOTES))

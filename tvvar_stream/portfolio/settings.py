@@ -30,7 +30,7 @@ _RANGES = {
 _OPTIONAL = ("min_weight", "max_weight", "cost_aversion")
 
 
-class PortfolioSettings(Struct, frozen=True):
+class PortfolioSettings(Struct, frozen=True, kw_only=True):
     """A rule, its limits and when it trades. The fields are the keys of the ``[portfolio]`` table.
 
     Weights, returns and costs are fractions of the portfolio's value.

@@ -22,6 +22,13 @@ class Forecast(NamedTuple):
     """A forecast of the next bar's simple returns from any source. A model's ``dist`` serves as it is.
 
     ``names`` left out are 0, 1, 2 and so on. ``dof`` gives the value at risk Student t tails.
+
+    Examples
+    --------
+    >>> round(allocate(Forecast([0.0], [[1e-4]])).value_at_risk, 4)
+    0.0164
+    >>> round(allocate(Forecast([0.0], [[1e-4]], dof=4)).value_at_risk, 4)
+    0.0151
     """
 
     mean: ArrayLike
@@ -39,13 +46,19 @@ class _Distribution(Protocol):
     def cov(self) -> ArrayLike: ...
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Position:
     """The holdings after a bar, as fractions of the portfolio's value.
 
     ``gross_return`` and ``net_return`` are what the bar earned, before and after the cost of the trade that
     preceded it. The four figures after them are forecasts for the next bar; a loss counts as positive.
     ``note`` is empty unless the rule could not be followed as it stands.
+
+    Examples
+    --------
+    >>> position = allocate(Forecast([0.0], [[1e-4]], names=["A"]), PortfolioSettings(rule="up"))
+    >>> position.weights, position.note
+    ({'A': 0.0}, 'the forecast mean cannot reach the target return: fallback used')
     """
 
     weights: dict[Hashable, float]

@@ -25,11 +25,19 @@ from tvvar_stream.portfolio.policy import (
     within_limits,
 )
 from tvvar_stream.portfolio.program import already_best, optimise
+from tvvar_stream.portfolio.schedule import (
+    CLOCK,
+    INVESTED,
+    LAST,
+    UNFINISHED,
+    URGENT,
+    WAITED,
+    any_is,
+    is_due,
+    watch_universe,
+)
 from tvvar_stream.portfolio.settings import PortfolioSettings, same_settings, weight_range
 
-_CLOCK = ("invested", "urgent", "unfinished", "bars_waited", "first_time", "last_time")
-_INVESTED, _URGENT, _UNFINISHED, _WAITED, _FIRST, _LAST = range(6)
-_DAY = 86_400 * 10**9
 _NEEDS_SOLVER = -1
 _GREATEST_MOVE = 1e30  # keeps sums of squares finite
 
@@ -46,13 +54,19 @@ class Trades(NamedTuple):
     note: Codes  # (n,) an index into NOTES
 
 
-class _Bars(NamedTuple):
+class Bars(NamedTuple):
+    """As in the engine's block, with the forecasts made after each bar."""
+
     time: Ints
     moves: Floats
     status: Codes
     live: Bools
     mean: Floats
     cov: Floats
+
+    def contiguous(self) -> "Bars":
+        """Any other layout would compile the kernels once more."""
+        return Bars._make(map(np.ascontiguousarray, self))
 
 
 class Trader:
@@ -63,7 +77,7 @@ class Trader:
         self.holdings: Floats = np.zeros(0)
         self._listed: Bools = np.zeros(0, np.bool_)  # has been tradable
         self._ranges: Floats = np.zeros((2, 0))
-        self._clock: Ints = np.zeros(len(_CLOCK), np.int64)
+        self._clock: Ints = np.zeros(len(CLOCK), np.int64)
         self._owed: Floats = np.zeros(1)
 
     def arrange(self, symbols: tuple[Hashable, ...]) -> None:
@@ -81,25 +95,15 @@ class Trader:
         """The first decision is due at once, and a band applies to it."""
         self.arrange(tuple(weights))
         self.holdings[:], self._listed[:] = list(weights.values()), True
-        self._clock[_WAITED], self._clock[_LAST] = self.policy.bars, -1
+        self._clock[WAITED], self._clock[LAST] = self.policy.bars, -1
 
-    def run(
-        self,
-        symbols: tuple[Hashable, ...],
-        time: Ints,
-        moves: Floats,
-        status: Codes,
-        live: Bools,
-        mean: Floats,
-        cov: Floats,
-    ) -> Trades:
+    def run(self, symbols: tuple[Hashable, ...], bars: Bars) -> Trades:
         self.arrange(symbols)
-        count, policy, (lower, upper) = len(time), self.policy, self._ranges
+        count, policy, (lower, upper) = len(bars.time), self.policy, self._ranges
         invested, earning = np.zeros((2, count), np.bool_)
         turnover, gross, net = np.zeros((3, count))
-        weights, notes = np.zeros(moves.shape), np.zeros(count, np.uint8)
+        weights, notes = np.zeros(bars.moves.shape), np.zeros(count, np.uint8)
         trades = Trades(invested, earning, weights, turnover, gross, net, notes)
-        bars = _Bars._make(map(np.ascontiguousarray, (time, moves, status, live, mean, cov)))
         own = (policy, self.holdings, self._listed, self._clock, self._owed, lower, upper)
         row, note = 0, _NEEDS_SOLVER
         while (row := _advance(row, note, *own, bars, trades)) < count:
@@ -115,7 +119,7 @@ class Trader:
             "holdings": self.holdings.copy(),
             "listed": self._listed.copy(),
             "cost_owed": float(self._owed[0]),
-            **dict(zip(_CLOCK, self._clock.tolist(), strict=True)),
+            **dict(zip(CLOCK, self._clock.tolist(), strict=True)),
         }
 
     @classmethod
@@ -125,9 +129,9 @@ class Trader:
         trader.arrange(tuple(state["symbols"]))
         trader.holdings[:], trader._listed[:] = state["holdings"], state["listed"]
         trader._owed[0] = state["cost_owed"]
-        trader._clock[:] = [state[name] for name in _CLOCK]
+        trader._clock[:] = [state[name] for name in CLOCK]
         if not same_settings(state["settings"], settings):
-            trader._clock[_URGENT] = 1
+            trader._clock[URGENT] = 1
         return trader
 
 
@@ -142,7 +146,7 @@ def _advance(
     owed: Floats,
     lower: Floats,
     upper: Floats,
-    bars: _Bars,
+    bars: Bars,
     trades: Trades,
 ) -> int:
     """Work from row ``first`` until one needs the solver, and return that row.
@@ -154,26 +158,26 @@ def _advance(
         target, state = trades.weights[row], status[row]
         due, note = True, answer
         if row > first or answer == _NEEDS_SOLVER:
-            if clock[_INVESTED]:
+            if clock[INVESTED]:
                 _earn(row, holdings, moves[row], owed[0], clock, trades)
             if live[row]:
-                _watch_universe(holdings, state, listed, clock, time[row])
-            if not clock[_INVESTED]:
+                watch_universe(holdings, state, listed, clock, time[row])
+            if not clock[INVESTED]:
                 continue
             for i in range(len(target)):
                 target[i] = 0.0 if state[i] == EXCLUDED else holdings[i]
-            due, note = live[row] and _is_due(policy, clock, time[row]), FINE
+            due, note = live[row] and is_due(policy, clock, time[row]), FINE
             if due:
                 note = _propose(policy, target, state, lower, upper, mean[row], cov[row])
                 if note == _NEEDS_SOLVER:
                     return row
         if due:
-            inside = not clock[_URGENT] and _inside_band(policy.band, holdings, target)
+            inside = not clock[URGENT] and _inside_band(policy.band, holdings, target)
             if inside and within_limits(policy, holdings, state, lower, upper):
                 for i in range(len(target)):
                     target[i] = holdings[i]
-            clock[_URGENT], clock[_WAITED], clock[_LAST] = note >= INFEASIBLE, 0, time[row]
-            clock[_UNFINISHED] = _any_is(HELD, state)
+            clock[URGENT], clock[WAITED], clock[LAST] = note >= INFEASIBLE, 0, time[row]
+            clock[UNFINISHED] = any_is(HELD, state)
         for i in range(len(target)):
             trades.turnover[row] += abs(target[i] - holdings[i])
             holdings[i] = target[i]
@@ -196,38 +200,9 @@ def _earn(row: int, holdings: Floats, moves: Floats, owed: float, clock: Ints, t
     for i in range(len(holdings)):
         holdings[i] = 0.0 if ruined else holdings[i] / (1 + gross)
     if ruined:
-        trades.note[row], clock[_URGENT] = WIPED_OUT, 1
+        trades.note[row], clock[URGENT] = WIPED_OUT, 1
     trades.earning[row], trades.gross[row], trades.net[row] = True, gross, gross - owed
-    clock[_WAITED] += 1
-
-
-@kernel
-def _watch_universe(holdings: Floats, status: Codes, listed: Bools, clock: Ints, time: int) -> None:
-    """Three things do not wait for the schedule: a new asset, a forced sale, and what a hold left undone."""
-    if clock[_UNFINISHED] and not _any_is(HELD, status):
-        clock[_URGENT] = 1
-    for i in range(len(holdings)):
-        if status[i] == TRADABLE:
-            if not listed[i]:
-                listed[i], clock[_URGENT] = True, 1
-            if not clock[_INVESTED]:
-                clock[_INVESTED], clock[_FIRST] = 1, time
-        elif status[i] == EXCLUDED and holdings[i] != 0:
-            clock[_URGENT] = 1
-
-
-@kernel
-def _is_due(policy: Policy, clock: Ints, time: int) -> bool:
-    if clock[_URGENT]:
-        return True
-    if policy.period:
-        return bool(time // policy.period != clock[_LAST] // policy.period)
-    # Rows without times are numbered in seconds from 1970, which says nothing of their pace.
-    if policy.slowing and not 0 <= time < 365 * _DAY:
-        age = float(clock[_LAST]) - float(clock[_FIRST])
-        if float(time) - float(clock[_LAST]) < min(age / 2, _DAY):
-            return False
-    return bool(clock[_WAITED] >= policy.bars)
+    clock[WAITED] += 1
 
 
 @kernel(inline=True)
@@ -235,7 +210,7 @@ def _propose(
     policy: Policy, target: Floats, status: Codes, lower: Floats, upper: Floats, mean: Floats, cov: Floats
 ) -> int:
     """Change ``target`` from the present weights to the rule's, unless that takes the solver."""
-    if not _any_is(TRADABLE, status):
+    if not any_is(TRADABLE, status):
         return NOTHING_TRADABLE
     if not feasible(policy, target, status, lower, upper):
         return INFEASIBLE
@@ -253,11 +228,3 @@ def _inside_band(band: float, holdings: Floats, target: Floats) -> bool:
     for i in range(len(target)):
         distance = max(distance, abs(target[i] - holdings[i]))
     return distance <= band
-
-
-@kernel(inline=True)
-def _any_is(wanted: int, status: Codes) -> bool:
-    found = False
-    for code in status:
-        found = found or code == wanted
-    return found

@@ -10,7 +10,7 @@ from tvvar_stream.portfolio.accounts import Accounts
 from tvvar_stream.portfolio.book import Ledger
 from tvvar_stream.portfolio.policy import RULES
 from tvvar_stream.portfolio.settings import PortfolioSettings, same_settings
-from tvvar_stream.portfolio.trader import Trader
+from tvvar_stream.portfolio.trader import Bars, Trader
 from tvvar_stream.report.history import History
 from tvvar_stream.stream.block import Block
 
@@ -33,12 +33,14 @@ class Race:
         self._rivals = {rule: Trader(_rival(settings, rule)) for rule in self.rules[1:]}
 
     def add(self, block: Block, ledger: Ledger) -> None:
-        bars = (block.symbols, block.time, block.moves, block.status, block.live)
+        bars = Bars(
+            block.time, block.moves, block.status, block.live, block.trace.mean, block.trace.cov
+        ).contiguous()
         figures: Floats = np.empty((6, len(self.rules), len(block.time)))
         figures[TIME] = block.time
         for place, rule in enumerate(self.rules):
             rival = self._rivals.get(rule)
-            trades = rival.run(*bars, block.trace.mean, block.trace.cov) if rival else ledger
+            trades = rival.run(block.symbols, bars) if rival else ledger
             figures[LOG_VALUE, place], figures[DRAWDOWN, place] = self._accounts[rule].add(trades)
             figures[BARS, place], figures[SUM, place] = trades.earning, trades.net
         figures[SQUARES] = figures[SUM] ** 2
