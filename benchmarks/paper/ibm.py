@@ -96,7 +96,7 @@ def figure_2(data: Data) -> Section:
 def figures_3_and_4(data: Data) -> Iterator[Section]:
     model, dists, variances = paper_model(*CHOSEN), [], []
     for x, y in data.stream():
-        dists.append(model.predict_dist_one(x))
+        dists.append(model.noise_dist() if model.predict_one(x) else None)
         model.learn_one(x, y)
         variances.append(model._posterior_variance())
     volatility = np.array([dist.std for dist in dists[SETTLED:]])
@@ -104,7 +104,7 @@ def figures_3_and_4(data: Data) -> Iterator[Section]:
         "Standard deviation": dict(zip(data.names, volatility.T, strict=True)),
         "Correlation": {"correlation": np.array([dist.corr[0, 1] for dist in dists[SETTLED:]])},
     }
-    text = f"One-step forecasts with d = 2, δ = 0.98 and β = 0.9, from row {SETTLED + 1}."
+    text = f"One-step forecasts of the noise, with d = 2, δ = 0.98 and β = 0.9, from row {SETTLED + 1}."
     yield Section("Figure 3: volatility and correlation", text, figure=panels(data.times, lines))
 
     yield _figure_4(data, np.array(variances[SETTLED:]))

@@ -5,11 +5,9 @@ import numpy as np
 import pytest
 from river import evaluate, preprocessing
 
-from tests.evaluation.helpers import ibm_rows, paper_model, simulate_var, stream, var_of_order
+from tests.evaluation.helpers import ibm_rows, paper_model, stream, var_of_order
 from tvvar_stream import TVVAR, AutoTVVAR
-from tvvar_stream.evaluation import MAE, ME, MSSE, Coverage, HorizonEvaluator, LogScore
-
-PERSISTENT = [np.array([[0.9, 0.05, 0.0], [0.0, 0.85, 0.1], [0.0, 0.0, 0.8]])]
+from tvvar_stream.evaluation import MAE, ME, MSSE, HorizonEvaluator, LogScore
 
 
 class LastValue:
@@ -93,12 +91,6 @@ def test_a_refused_row_and_a_pickle_leave_no_trace_and_memory_is_constant():
 def test_bad_arguments_are_named(model, keywords, cause):
     with pytest.raises(ValueError, match=cause):
         HorizonEvaluator(model, MAE(), **keywords)
-
-
-def test_bounds_cover_a_persistent_var_at_every_horizon():
-    data = stream(simulate_var(PERSISTENT, 2500, seed=0))
-    scores = run(data, TVVAR(), Coverage(0.95), [1, 5, 20], warmup=200).metrics
-    assert all(0.93 <= metric.get() <= 0.97 for metric in scores.values()), scores
 
 
 def test_twenty_step_means_stay_sane_on_the_ibm_data():

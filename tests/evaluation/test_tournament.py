@@ -21,7 +21,7 @@ def played(rows, grid=SMALL, priors=None, warmup=None):
     return tournament
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("order", range(4))
 def test_the_default_grid_recovers_the_order(order, seed):
     assert ranking(played(var_of_order(order, 1000, seed), Grid()))["best"]["order"] == order

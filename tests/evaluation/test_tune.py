@@ -50,7 +50,7 @@ def prices(tmp_path):
 def test_the_order_is_found_and_replay_runs_the_written_model(prices, tmp_path):
     out = tmp_path / "new/tuned.toml"
     result = json.loads(tvvar("tune", prices, "--out", out, "--json").stdout)
-    assert (result["best"]["order"], result["observations"], len(result["candidates"])) == (2, 699, 252)
+    assert (result["best"]["order"], result["observations"], len(result["candidates"])) == (2, 699, 288)
     assert tomllib.loads(out.read_text()) == {"model": {"type": "tvvar", **result["best"]}}
     summary = json.loads(tvvar("replay", prices, "--config", out, "--json").stdout)
     assert summary["model"].startswith("TVVAR(order=2, ")

@@ -15,7 +15,7 @@ class Grid(NamedTuple):
 
     orders: tuple[int, ...] = (0, 1, 2, 3, 4, 5)
     deltas: tuple[float, ...] = (0.95, 0.98, 0.99, 0.995, 0.999, 1.0)
-    betas: tuple[float, ...] = (0.8, 0.85, 0.9, 0.95, 0.97, 0.99, 1.0)
+    betas: tuple[float, ...] = (0.8, 0.9, 0.95, 0.97, 0.98, 0.99, 0.995, 1.0)
 
     def candidates(self) -> list[Candidate]:
         return [Candidate(*values) for values in itertools.product(*self)]

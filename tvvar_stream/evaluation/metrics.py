@@ -94,7 +94,7 @@ class Coverage(SeriesMetric):
     >>> stocks = [({}, {"IBM": x["IBM"], "KO": x["KO"]}) for x, _ in datasets.SP500Stocks()]
     >>> metric = evaluate.progressive_val_score(stocks, TVVAR(order=1, delta=0.99, beta=0.9), Coverage(0.9))
     >>> round(metric.get(), 2)
-    0.93
+    0.94
     """
 
     _fmt = ".2%"
