@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import gzip
+import re
 import shutil
 import tempfile
 
@@ -156,3 +157,26 @@ def test_damage_spoils_only_the_rows_that_it_touches(tmp_path, start, length, in
     (tmp_path / "data.csv").write_bytes(clean[:start] + insert + clean[start + length :])
     with contextlib.suppress(InputError):
         assert len(set(WIDE_CELLS) - set(read_all(tmp_path / "data.csv").cells)) <= 6
+
+
+@pytest.mark.parametrize(
+    ("row", "outcome"),
+    [
+        ("{time},NEW,7.5", ("NEW", 7.5)),
+        ("{time}, ALFA , 7.5 ", ("ALFA", 7.5)),
+        ("{time},ALFA,$7.5", ("ALFA", 7.5)),
+        ("{time},,7.5", "column 2 (symbol): the symbol is missing"),
+        ("{time},ALFA,7.5x", "column 3 (price): '7.5x' is not a number"),
+        ("{time},ALFA,7 5", "column 3 (price): '7 5' is not a number"),
+        ("{time},ALFA,1e999", "is not a finite number"),
+        ("{time}x,ALFA,7.5", "x' is not a time"),
+        (",ALFA,7.5", "column 1 (time): the time is missing"),
+    ],
+)
+def test_a_surprise_after_many_regular_rows(load, refusal, small_pieces, row, outcome):
+    rows = [["time", "symbol", "price"], *([1709303400000 + 7 * at, "ALFA", 7.25] for at in range(450))]
+    content = with_line(rows, 441, row.format(time=rows[440][0]))
+    if isinstance(outcome, tuple):
+        assert load(content).cells[439] == (rows[440][0] * 10**6, *outcome)
+    else:
+        assert re.match(rf"data.csv line 441, .*{re.escape(outcome)}", refusal(content))

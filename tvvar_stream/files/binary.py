@@ -7,7 +7,7 @@ import polars as pl
 
 from tvvar_stream._errors import InputError
 from tvvar_stream.files.cells import is_data
-from tvvar_stream.files.grid import FRAME_CELLS, Frame, Grid, Row
+from tvvar_stream.files.grid import FRAME_CELLS, Frame, Grid, Hints, Row
 from tvvar_stream.files.sources import Source
 
 _ROWS_AT_FIRST = 512
@@ -33,7 +33,7 @@ class Parquet(Grid):
                 if any(cells):
                     yield Row(line, cells)
 
-    def frames(self, first: int, width: int) -> Iterator[Frame]:
+    def frames(self, first: int, width: int, hints: Hints = dict) -> Iterator[Frame]:
         return self._slices(first, 4 * FRAME_CELLS // width + 1)
 
     def _slices(self, first: int, size: int) -> Iterator[Frame]:

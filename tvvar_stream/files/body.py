@@ -14,7 +14,7 @@ from tvvar_stream.files.header import find_table
 from tvvar_stream.files.numbers import SENTINELS, is_missing
 from tvvar_stream.files.options import ReadOptions
 from tvvar_stream.files.plan import Plan
-from tvvar_stream.files.symbols import Symbols
+from tvvar_stream.files.symbols import NEW, Symbols
 from tvvar_stream.files.tables import first_rows
 from tvvar_stream.files.timeline import Timeline, UnclearTimeError
 from tvvar_stream.files.vocabulary import suggests_time
@@ -44,7 +44,9 @@ class Body:
         if not self._columns:
             return
         try:
-            for frame in self._grid.frames(self._plan.table.sample[0].line, self._plan.table.width):
+            for frame in self._grid.frames(
+                self._plan.table.sample[0].line, self._plan.table.width, self._hints
+            ):
                 yield self._events(frame)
                 if self._ended:
                     break
@@ -55,6 +57,17 @@ class Body:
         if self._missing:
             marked = f" ({self._sentinels:,} by a marker such as -99.99)" if self._sentinels else ""
             self._grid.source.note(f"{counted(self._missing, 'value')} missing{marked}.")
+
+    def _hints(self) -> dict[int, pl.DataType]:
+        plan, layout = self._plan, self._plan.layout
+        types: dict[int, pl.DataType] = {
+            column.index: pl.Float64() for column in self._columns if plan.style.plain
+        }
+        if plan.clock and plan.clock.form == "epoch" and layout.time[0].all_digits:
+            types[layout.time[0].index] = pl.Int64()
+        if layout.symbol:
+            types[layout.symbol.index] = self.symbols.known
+        return types
 
     def _events(self, frame: Frame) -> Events:
         plan = self._plan
@@ -112,19 +125,15 @@ class Body:
         return np.where((sizes == 1) | (lower <= 0), lower, first / 2 + second / 2)
 
     def _symbol_column(self, frame: Frame, column: Column, keep: Bools) -> Ints:
-        """The code of each row's symbol, or -1 for one that was not asked for."""
-        cells = frame.columns[column.index].cast(pl.String)
-        if not keep.all():
-            cells = cells.set(pl.Series(~keep), None)
+        """The code of each row's symbol; negative for one that was not asked for."""
+        cells = frame.columns[column.index]
+        cells = cells if cells.dtype == pl.Enum else cells.cast(pl.String)
         codes = self.symbols.codes(cells)
-        if codes.has_nulls():
-            new = (codes.is_null() & pl.Series(keep)).arg_true()
-            for index in new.filter(cells.gather(new).is_first_distinct()):
-                self.symbols.add(
-                    cells[index] or "", f"{self._grid.place(frame.lines[index])}, {column.label}"
-                )
-            codes = self.symbols.codes(cells).fill_null(-1)
-        return codes.to_numpy()
+        if not len(new := np.flatnonzero((codes == NEW) & keep)):
+            return codes
+        for index in new[cells.gather(new).is_first_distinct().to_numpy()].tolist():
+            self.symbols.add(cells[index] or "", f"{self._grid.place(frame.lines[index])}, {column.label}")
+        return self.symbols.codes(cells)
 
     def _check_widths(self, frame: Frame, keep: Bools) -> None:
         """A row that lacks a cell in the middle would put its numbers under the wrong names."""

@@ -75,7 +75,7 @@ class Clock:
     def parse(self, columns: Sequence[pl.Series]) -> Times:
         if len(columns) == 1 and isinstance(columns[0].dtype, pl.Datetime):
             return self._stored(columns[0], columns[0].dtype)
-        cells = joined(columns, self.joints)
+        cells = columns[0] if columns[0].dtype == pl.Int64 else joined(columns, self.joints)
         if self.form in ("dates", "times of day"):
             local, offset, zoned, valid = parse_dates(cells, self.order, dated=self.form == "dates")
             if self.calendar_only or not zoned.any():
@@ -137,7 +137,7 @@ def joined(columns: Sequence[pl.Series], joints: Sequence[Joint]) -> pl.Series:
 
 
 def _within_range(counts: pl.Series, unit: int) -> Times:
-    numbers = counts.fill_null(np.iinfo(np.int64).max).to_numpy()
+    numbers = (counts.fill_null(np.iinfo(np.int64).max) if counts.has_nulls() else counts).to_numpy()
     valid = (numbers > EARLIEST // unit) & (numbers < LATEST // unit)
     return Times(numbers * unit, valid)
 

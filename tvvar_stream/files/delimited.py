@@ -10,7 +10,7 @@ import polars as pl
 
 from tvvar_stream._errors import InputError
 from tvvar_stream.files.cells import is_data
-from tvvar_stream.files.grid import Frame, Grid, Row, frame_of
+from tvvar_stream.files.grid import Frame, Grid, Hints, Row, frame_of
 from tvvar_stream.files.text import Piece, Text, occurrences
 
 _SEPARATORS = "\t;|, "  # in order of preference
@@ -35,10 +35,10 @@ class Delimited(Grid):
         for piece in self._pieces(first):
             yield from self._rows_in(piece)
 
-    def frames(self, first: int, width: int) -> Iterator[Frame]:
+    def frames(self, first: int, width: int, hints: Hints = dict) -> Iterator[Frame]:
         ending = b""
         for piece in self._pieces(first):
-            if frame := self._regular(piece, width):
+            if frame := self._regular(piece, width, hints()):
                 yield frame
             elif rows := list(self._rows_in(piece)):
                 yield frame_of(rows, width)
@@ -55,7 +55,7 @@ class Delimited(Grid):
             elif skip < piece.lines:
                 yield Piece(first, piece.lines - skip, piece.data.split(b"\n", skip)[-1])
 
-    def _regular(self, piece: Piece, width: int) -> Frame | None:
+    def _regular(self, piece: Piece, width: int, types: dict[int, pl.DataType]) -> Frame | None:
         """The piece, if each of its lines is one row of exactly ``width`` cells."""
         data, separator = piece.data, self._separator
         quoted = b'"' in data
@@ -64,13 +64,14 @@ class Delimited(Grid):
             return None
         if quoted and b' "' in data:
             return None
-        schema = {str(column): pl.String for column in range(width)}
+        types = {} if quoted else types
+        schema = {str(column): types.get(column, pl.String) for column in range(width)}
         try:
             table = pl.read_csv(
                 data, has_header=False, separator=separator, schema=schema, truncate_ragged_lines=False
             )
         except pl.exceptions.PolarsError:
-            return None
+            return self._regular(piece, width, {}) if types else None
         if quoted:
             separators -= sum(table.select(pl.all().str.count_matches(separator, literal=True).sum()).row(0))
         if len(table) != piece.lines or separators != (width - 1) * piece.lines:

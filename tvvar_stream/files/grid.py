@@ -1,7 +1,7 @@
 """Rows of cells: the form that every file format takes before anything is known of its meaning."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -10,6 +10,8 @@ import polars as pl
 from tvvar_stream.files.sources import Source
 
 FRAME_CELLS = 200_000
+
+Hints = Callable[[], dict[int, pl.DataType]]
 
 
 class Row(NamedTuple):
@@ -21,7 +23,7 @@ class Row(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """Many rows in columns. A column is text, unless the format stores floats or moments."""
+    """Many rows in columns. A column is text, unless it was stored or hinted as another type."""
 
     lines: pl.Series
     columns: list[pl.Series]
@@ -46,7 +48,8 @@ class Grid(ABC):
     def rows(self, first: int = 1) -> Iterator[Row]:
         """The rows that are not blank, from line ``first`` on, with their cells trimmed."""
 
-    def frames(self, first: int, width: int) -> Iterator[Frame]:
+    def frames(self, first: int, width: int, hints: Hints = dict) -> Iterator[Frame]:
+        """Before each frame, ``hints`` may give types that columns are likely to parse as at once."""
         rows = self.rows(first)
         while some := list(islice(rows, FRAME_CELLS // width + 1)):
             yield frame_of(some, width)

@@ -72,10 +72,13 @@ class NumberStyle:
     mark: DecimalMark = "point"
     percent_signs: bool = False
 
+    @property
+    def plain(self) -> bool:
+        return self.mark == "point" and not self.percent_signs
+
     def parse(self, cells: pl.Series) -> Parsed:
         """Plain numbers take one cast. Only what that leaves is looked at more closely."""
-        plain = self.mark == "point" and not self.percent_signs
-        if cells.dtype == pl.Float64 or plain:
+        if cells.dtype == pl.Float64 or self.plain:
             values = cells.cast(pl.Float64, strict=False).to_numpy(writable=True)
         else:
             values = np.full(len(cells), np.nan)
@@ -88,7 +91,7 @@ class NumberStyle:
             lower = rest.str.to_lowercase()
             filled = ~(lower.is_in(list(_MISSING)) | lower.str.starts_with(_MISSING_START)).to_numpy()
             left, rest = left[filled], rest.filter(filled)
-            numbers = rest.cast(pl.Float64, strict=False) if plain else None
+            numbers = rest.cast(pl.Float64, strict=False) if self.plain else None
             if len(left) and (numbers is None or numbers.has_nulls()):
                 numbers = self.undress(rest).cast(pl.Float64, strict=False)
             if numbers is not None:

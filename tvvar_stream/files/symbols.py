@@ -3,14 +3,16 @@
 import re
 import unicodedata
 
+import numpy as np
 import polars as pl
 
 from tvvar_stream._errors import InputError
+from tvvar_stream._types import Ints
 from tvvar_stream.config import MAX_SYMBOL_LENGTH
 from tvvar_stream.files.options import ReadOptions
 from tvvar_stream.files.wording import quoted
 
-_UNWANTED = -1
+_UNWANTED, NEW = -1, -2
 
 
 def likeness(name: str) -> str:
@@ -24,7 +26,7 @@ class Symbols:
         self._limit = options.input.max_symbols
         self._codes: dict[str, int] = {}  # by the text of the cell
         self._by_likeness: dict[str, str] = {}
-        self._lookup: tuple[pl.Enum, pl.Series] | None = None
+        self._known: pl.Enum | None = None
         self.names: tuple[str, ...] = ()  # those to read
         self.seen: set[str] = set()
 
@@ -33,7 +35,7 @@ class Symbols:
         if not name:
             raise InputError(f"{where}: the symbol is missing")
         self.seen.add(name)
-        self._lookup = None
+        self._known = None
         if self._wanted is not None and name not in self._wanted:
             self._codes[cell] = _UNWANTED
             return
@@ -48,12 +50,19 @@ class Symbols:
     def code(self, cell: str) -> int:
         return self._codes[cell]
 
-    def codes(self, cells: pl.Series) -> pl.Series:
-        """Null for a cell that has not been added."""
-        if self._lookup is None:
-            self._lookup = pl.Enum(list(self._codes)), pl.Series(list(self._codes.values()), dtype=pl.Int64)
-        known, codes = self._lookup
-        return codes.gather(cells.cast(known, strict=False).to_physical())
+    @property
+    def known(self) -> pl.Enum:
+        """The cells that have been added."""
+        if self._known is None:
+            self._known = pl.Enum(list(self._codes))
+        return self._known
+
+    def codes(self, cells: pl.Series) -> Ints:
+        """NEW for a cell that has not been added."""
+        places = cells.cast(self.known, strict=False).to_physical()
+        if places.has_nulls():
+            places = places.cast(pl.Int64).fill_null(-1)
+        return np.array([*self._codes.values(), NEW]).take(places.to_numpy())
 
     def _check(self, name: str, where: str) -> None:
         if len(name) > MAX_SYMBOL_LENGTH:
