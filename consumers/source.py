@@ -11,7 +11,6 @@ from consumers.connection import CONVERTED_HEADER
 from consumers.dead_letters import Origin
 from consumers.lane import Lane, Position
 from consumers.merge import Merge
-from consumers.plain_ticks import decode_plain
 from consumers.reader import Reader, Records
 from consumers.restore import Progress
 from consumers.settings import Job, SourceSettings
@@ -109,9 +108,7 @@ class Source:
             [bool(each) and CONVERTED_HEADER in dict(each) for each in records.headers]
         ):
             part = slice(start, start := start + len(list(run)))
-            batch = records.payloads[part], origins[part]
-            plain = decode_plain(*batch, self._universe.input, converted)
-            decoded = self._decoder.decode(*batch, converted=converted) if plain is None else (plain, [])
+            decoded = self._decoder.decode(records.payloads[part], origins[part], converted=converted)
             lane.add_events(*decoded, max_jump, time.time_ns())
 
     def _survey(self) -> None:

@@ -26,9 +26,13 @@ def _begin(rig, **service):
     return worker
 
 
-def _aborted_snapshots(rig):
-    topic = f"{rig.name}.state"
-    return len(rig.records(topic, "read_uncommitted")) - len(rig.records(topic))
+def _transaction(admin, rig):
+    """What the broker knows of the universe's transactional id."""
+    return admin.describe_transactions([f"tvvar.{rig.name}"])[f"tvvar.{rig.name}"]
+
+
+def _is_committing(admin, rig):
+    return _transaction(admin, rig).state == "Ongoing"
 
 
 def _verdict(rig):
@@ -38,20 +42,22 @@ def _verdict(rig):
 
 
 def sigkills(rig, kills):
-    """Every fifth kill comes during the start or the restore; the others while output is being committed."""
-    chance = random.Random(1)
+    """Of five kills, one comes during the start, two at any moment of work and two in or near a commit."""
+    chance, inside = random.Random(1), 0
     worker = _begin(rig)
-    for kill in range(kills):
-        if kill % 5 == 2:
-            worker.await_log("starting")
-            rig.feed_for(chance.uniform(0, 1.5))
-        else:
-            worker.await_log(*SERVING)
-            rig.feed_for(chance.uniform(0.05, 0.6))
-        worker.kill()
-        worker = rig.start()
+    with rig.admin() as admin:
+        for kill in range(kills):
+            starting = kill % 5 == 2
+            worker.await_log(*(["starting"] if starting else SERVING))
+            rig.feed_for(chance.uniform(0.05, 1.5 if starting else 0.6))
+            if kill % 5 in (0, 3):
+                wait_until(lambda: rig.feed(15) or _is_committing(admin, rig), "a transaction", pause=0.002)
+                time.sleep(chance.uniform(0, 0.01))
+            worker.kill()
+            inside += not starting and _is_committing(admin, rig)
+            worker = rig.start()
     rig.feed(30)
-    return {"kills": kills, **_verdict(rig), "aborted snapshots left": _aborted_snapshots(rig)}
+    return {"kills": kills, "inside a transaction": inside, **_verdict(rig)}
 
 
 def broker_restarts(rig, broker, restarts):
@@ -147,7 +153,7 @@ def zombies(rig, freezes):
 
 def _producer_epoch(rig):
     with rig.admin() as admin:
-        return admin.describe_transactions([f"tvvar.{rig.name}"])[f"tvvar.{rig.name}"].producer_epoch
+        return _transaction(admin, rig).producer_epoch
 
 
 def failover(rig, workers, universes):
@@ -173,9 +179,8 @@ def failover(rig, workers, universes):
     return {"failover seconds": round(seconds, 1), "identical records": records}
 
 
-def wide_universe(rig, series, **changes):
+def wide_universe(rig, series):
     rig.market = Market([f"S{number:03}" for number in range(series)], step_ms=1000 // series)
-    rig.configure(**changes)
     rig.create(3)
     worker = rig.start()
     rig.feed(30 * series)

@@ -15,11 +15,11 @@ from benchmarks.common import command
 PATIENCE = 300.0  # seconds, which must cover compiling the kernels on a busy machine
 
 
-def wait_until(condition, what, patience=PATIENCE):
+def wait_until(condition, what, patience=PATIENCE, pause=0.05):
     deadline = time.monotonic() + patience
     while not (found := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.05)
+        time.sleep(pause)
     return found
 
 

@@ -20,7 +20,7 @@ def test_three_workers_share_twelve_universes_and_one_is_killed(rig):
 
 
 def test_300_series_restore_from_chunks(rig):
-    scenarios.wide_universe(rig, series=300, model={"type": "tvvar"}, portfolio={"rule": "equal-weight"})
+    scenarios.wide_universe(rig, series=300)
 
 
 def test_a_killed_worker_takes_its_own_place_without_waiting_for_its_session(rig):

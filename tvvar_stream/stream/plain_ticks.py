@@ -13,7 +13,6 @@ import numpy as np
 from tvvar_stream._types import Ints
 from tvvar_stream.config import MAX_SYMBOL_LENGTH, FieldNames, InputSettings
 from tvvar_stream.stream.events import PRICE, RETURN, Events
-from tvvar_stream.stream.messages import MAX_RECORD_BYTES
 from tvvar_stream.stream.moments import parse_time
 from tvvar_stream.stream.times import zone_named
 
@@ -23,22 +22,21 @@ class _Tick(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     symbol: Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_SYMBOL_LENGTH)]
     price: Annotated[float, msgspec.Meta(gt=0)] = np.nan
     return_: Annotated[float, msgspec.Meta(ge=-1)] = msgspec.field(default=np.nan, name="return")
+    size: float = 0.0  # unused, but most real ticks have it
 
 
 _parse = msgspec.json.Decoder(_Tick | list[_Tick]).decode
 
 
 def decode_plain(
-    payloads: Sequence[bytes | None], origins: Sequence[int], settings: InputSettings, converted: bool
+    payloads: Sequence[bytes], origins: Sequence[int], settings: InputSettings, converted: bool
 ) -> Events | None:
     """None unless every record is a tick, or an array of them, that needs no mapping and no conversion."""
     mapped = settings.preset or settings.fields != FieldNames()
     if not converted and (mapped or settings.percent or settings.kind == "log-returns"):
         return None
-    if not all(payload and len(payload) <= MAX_RECORD_BYTES for payload in payloads):
-        return None
     try:
-        records = [each if isinstance(each, list) else [each] for each in map(_parse, filter(None, payloads))]
+        records = [each if isinstance(each, list) else [each] for each in map(_parse, payloads)]
         ticks = list(chain.from_iterable(records))
         times = _times([tick.time for tick in ticks], settings.timezone)
     except (ValueError, OverflowError):

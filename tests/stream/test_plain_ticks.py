@@ -3,9 +3,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.faults.market import as_payload
-from consumers.plain_ticks import decode_plain
 from tvvar_stream.config import FieldNames, InputSettings
-from tvvar_stream.stream.messages import MAX_RECORD_BYTES, Decoder
+from tvvar_stream.stream.messages import Decoder
+from tvvar_stream.stream.plain_ticks import decode_plain
 
 TICK = {"time": 1_709_303_400_120, "symbol": "A", "price": 2.5}
 SETTINGS = [
@@ -28,11 +28,12 @@ TIMES = [
 ]
 
 ticks = st.builds(
-    lambda time, symbol, field, number: {"time": time, "symbol": symbol, field: number},
+    lambda time, symbol, field, number, more: {"time": time, "symbol": symbol, field: number, **more},
     st.sampled_from(TIMES),
     st.sampled_from(["A", "B", "é" * 128]),
     st.sampled_from(["price", "return"]),
     st.floats(1e-300, 1e300) | st.integers(1, 10**18),
+    st.sampled_from([{}, {"size": 100}, {"size": 0.5}]),
 )
 
 
@@ -54,19 +55,18 @@ def test_it_gives_what_the_general_decoder_gives(records, table, converted):
     found = decode_plain(payloads, origins, table, converted)
     assert (found is not None) == (converted or table in SETTINGS[:3])
     if found is not None:
-        wanted, rejections = Decoder(table).decode(payloads, origins, converted=converted)
-        assert (columns(found), []) == (columns(wanted), rejections)
+        # One bad record sends the whole batch down the general path.
+        wanted, rejections = Decoder(table).decode([*payloads, b"bad"], [*origins, 99], converted=converted)
+        assert (columns(found), [99]) == (columns(wanted), [each.origin for each in rejections])
 
 
 @pytest.mark.parametrize(
     "record",
     [
-        None,
         b"",
         b"[" * 10_000,
         b'{"time": 1, "symbol": "\xff", "price": 1}',
         b'{"time": 1, "symbol": "A", "price": 1e999}',
-        as_payload(TICK).ljust(MAX_RECORD_BYTES + 1),
         {"time": 1},
         {"time": 1, "symbol": "A"},
         {"time": 1, "symbol": "A", "return": -1.5},
@@ -74,7 +74,7 @@ def test_it_gives_what_the_general_decoder_gives(records, table, converted):
         *(TICK | {"time": time} for time in (True, 1.5, "noon", 10**11 - 1, 2**63, 10**30)),
         *(TICK | {"symbol": symbol} for symbol in ("", "A" * 129, 7)),
         TICK | {"return": 0.1},
-        TICK | {"size": 100},
+        TICK | {"venue": "X"},
     ],
     ids=lambda record: repr(record)[:60],
 )
