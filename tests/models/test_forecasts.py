@@ -9,6 +9,7 @@ from tests.models.helpers import FLAT, PAPER, as_dicts, both_models, fed, is_sou
 from tests.models.reference import Reference
 from tests.shared_data import real_data
 from tvvar_stream import TVVAR
+from tvvar_stream.models.outlook import Outlook
 
 PERSISTENT = [[[0.9, 0.05], [0.03, 0.85]]]
 SECOND_ORDER = [[[0.5, 0.2], [-0.1, 0.6]], [[0.2, -0.1], [0.1, 0.1]]]
@@ -100,7 +101,6 @@ def test_bounds_cover_a_persistent_var(make):
                 found.append((lower < data[row + horizon - 1]) & (data[row + horizon - 1] < upper))
             model.learn_many(None, data[row : row + 25])
     coverage = {horizon: np.mean(found) for horizon, found in hits.items()}
-    print(coverage)
     assert all(0.93 <= share <= 0.97 for share in coverage.values()), coverage
 
 
@@ -111,7 +111,6 @@ def test_twenty_step_errors_on_ibm_stay_small():
         errors.append(abs(data[row : row + 20] - means(model.forecast(20))))
         fed(model, data[row : row + 1])
     mae = np.mean(errors, axis=0)
-    print(mae[[0, 19]])
     assert (mae[19] < 2 * mae[0]).all()
 
 
@@ -132,6 +131,20 @@ def test_the_first_step_is_the_one_step_forecast(make, horizon):
     assert_allclose(first.mean, one.mean, rtol=1e-9, atol=1e-12)
     assert_allclose(first.cov, one.cov, rtol=1e-9)
     assert_allclose(first.interval(), one.interval(), rtol=1e-8)
+
+
+def test_members_that_share_work_forecast_as_they_would_alone():
+    first, other = (fed(TVVAR(2), simulate_var(SECOND_ORDER, 99, seed))._systems()[0] for seed in (0, 1))
+    members = [
+        first,
+        *(first._replace(noise=noise, dof=5.0) for noise in (0.7 * first.noise, other.noise)),
+        other,
+    ]
+    together, *alone = (
+        Outlook(("a", "b"), some, np.zeros((4, 0)), "full").distributions[-1]
+        for some in (members, *([member] for member in members))
+    )
+    assert_allclose([each.cov for each in together.components], [each.cov for each in alone], rtol=1e-12)
 
 
 @both_models

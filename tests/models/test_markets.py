@@ -82,7 +82,6 @@ def test_a_new_listing_does_not_look_riskless(make):
     pits = np.array(
         [traced(old.clone(include_attributes=True), returns(6, 3, s)).pit[1:, 2] for s in range(300)]
     )
-    print([coverage(step) for step in pits.T])
     assert min(coverage(step) for step in pits.T) > 0.85
 
 

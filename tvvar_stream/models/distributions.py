@@ -140,6 +140,9 @@ class StudentT(Distribution):
         factors.factorise(factor)
         return cls(names, mean.copy(), factor, 1.0, dof)
 
+    def _rescaled(self, ratio: float, dof: float) -> "StudentT":
+        return StudentT(self.names, self.mean, self._factor, ratio * self._multiplier, dof)
+
     @cached_property
     def scale(self) -> Floats:
         """The scale matrix."""

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -39,7 +40,13 @@ class Outlook:
     @cached_property
     def distributions(self) -> list[Distribution]:
         checks.result_size(len(self.features) * len(self.members) * len(self.names) ** 2, "horizon")
-        paths = [self._path(system) for system in self.members]
+        paths = [self._path(self.members[0])]
+        for previous, system in pairwise(self.members):
+            # A mixture often holds one member with several tails, and those share all the work.
+            if ratio := systems.noise_ratio(system, previous):
+                paths.append([step._rescaled(ratio, system.dof) for step in paths[-1]])
+            else:
+                paths.append(self._path(system))
         return [_mixed(self.members, step) for step in zip(*paths, strict=True)]
 
     def distribution(self, step: int) -> Distribution:

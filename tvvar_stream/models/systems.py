@@ -32,6 +32,14 @@ class System(NamedTuple):
         return self.coefficients[1 : 1 + self.lags.size].T
 
 
+def noise_ratio(system: System, other: System) -> float | None:
+    """The multiple of the other's noise that a system has, if only that and its tail set them apart."""
+    ratio = float(system.noise[0, 0] / other.noise[0, 0])
+    fields = ("coefficients", "uncertainty", "drift", "lags")
+    alike = all(np.array_equal(getattr(system, field), getattr(other, field)) for field in fields)
+    return ratio if alike and np.allclose(system.noise, ratio * other.noise, rtol=1e-14, atol=0) else None
+
+
 def damped(system: System) -> System:
     """The same one-step forecast from a system with no root outside the unit circle.
 
@@ -68,14 +76,12 @@ def mean_path(system: System, features: Floats) -> tuple[Floats, Floats]:
 def moving_average(system: System, horizon: int) -> Floats:
     """(horizon, p, p): Ψ_j, the response after j steps to a unit shock."""
     order, width = system.lags.shape
-    responses = np.zeros((horizon, width, width))
-    responses[0] = np.eye(width)
-    for step in range(1, horizon):
-        for lag in range(min(order, step)):
-            responses[step] += (
-                system.lag_block[:, lag * width : (lag + 1) * width] @ responses[step - 1 - lag]
-            )
-    return responses
+    # Latest first, so that the responses behind each one lie together after it.
+    responses, block = np.zeros((horizon + order, width, width)), system.lag_block
+    responses[horizon - 1] = np.eye(width)
+    for place in reversed(range(horizon - 1)):
+        responses[place] = block @ responses[place + 1 : place + 1 + order].reshape(-1, width)
+    return responses[:horizon][::-1]
 
 
 def _shock_overlaps(system: System, regressors: Floats) -> Iterator[Floats]:
@@ -103,18 +109,21 @@ def full_scales(system: System, regressors: Floats) -> Iterator[Floats]:
     if order == 0:
         yield from printed_scales(system, regressors)
         return
-    passed = moving_average(system, len(regressors)) @ system.noise
-    block, size = system.lag_block, order * width
-    lag_scale = np.zeros((size, size))
+    horizon, size, block = len(regressors), order * width, system.lag_block
+    passed = (moving_average(system, horizon) @ system.noise).reshape(horizon, -1)
+    # The error at lag l + 1 holds Ψ_j times the shock of l + j + 1 steps ago.
+    ages = np.add.outer(np.arange(order), np.arange(horizon)) + 1
+    by_age, lag_scale = np.zeros(horizon + order), np.zeros((size, size))
     for step, overlaps in enumerate(_shock_overlaps(system, regressors)):
-        with_shock = np.zeros((order, width, width))
-        for lag in range(min(order, step)):
-            with_shock[lag] = np.tensordot(overlaps[step - 1 - lag :: -1], passed[: step - lag], 1)
-        lags_with_shock = with_shock.reshape(size, width)
+        by_age[: step + 1] = overlaps[::-1]
+        lags_with_shock = (by_age[ages[:, :step]] @ passed[:step]).reshape(size, width)
         with_lags = block @ lag_scale + lags_with_shock.T
         scale = with_lags @ block.T + block @ lags_with_shock + overlaps[step] * system.noise
         scale = (scale + scale.T) / 2
-        lag_scale = np.block([[scale, with_lags], [with_lags.T, lag_scale]])[:size, :size]
+        lag_scale[width:, width:] = lag_scale[:-width, :-width]
+        lag_scale[:width, width:] = with_lags[:, :-width]
+        lag_scale[width:, :width] = with_lags[:, :-width].T
+        lag_scale[:width, :width] = scale
         yield scale
 
 
