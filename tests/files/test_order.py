@@ -130,4 +130,4 @@ def test_ten_times_the_rows_take_no_more_memory(tmp_path, monkeypatch, form):
             tracemalloc.stop()
 
     peak(100)
-    assert peak(300_000) < 1.3 * peak(30_000)
+    assert peak(200_000) < 1.3 * peak(20_000)

@@ -14,7 +14,17 @@ import pytest
 import xlsxwriter
 import zstandard
 
-from tests.files.reading import TICK_CELLS, WIDE_CELLS, as_text, ns, read_all, tick_rows, wide_rows, zipped
+from tests.files.reading import (
+    TICK_CELLS,
+    WIDE_CELLS,
+    as_text,
+    daily,
+    ns,
+    read_all,
+    tick_rows,
+    wide_rows,
+    zipped,
+)
 
 
 def workbook(corner=(0, 0), **sheets):
@@ -213,6 +223,11 @@ def test_a_code_page_is_guessed_and_named(load, name, encoding):
     result = load(as_text(wide_rows()).replace("BETA", name).encode(encoding))
     assert result.symbols[1] == name
     assert f"the encoding is taken to be {encoding}" in result.notes
+
+
+@pytest.mark.parametrize(("header", "encoding"), [("日期,开盘,收盘", "gbk"), ("日付,始値,終値", "cp932")])
+def test_known_names_show_the_code_page(load, header, encoding):
+    assert load(daily(header, "1.5,2.5", "1.6,2.6").encode(encoding)).values == [2.5, 2.6]
 
 
 def test_the_encoding_flag_overrides_the_guess(load, refusal):

@@ -3,12 +3,14 @@
 import codecs
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from tvvar_stream._errors import InputError
 from tvvar_stream.files.sources import Source
+from tvvar_stream.files.vocabulary import MOST_FIELDS, is_field
 
 PIECE_BYTES = 1 << 21
 _LONGEST_LINE = 1 << 28
@@ -140,6 +142,10 @@ def _as_western(stray: str) -> str:
 
 def _guess_code_page(lines: list[bytes]) -> str:
     cells = dict.fromkeys(cell for line in lines for cell in re.split(b"[,;\t]", line) if not cell.isascii())
+    for page in _CODE_PAGES:  # a header is too short for statistics, but may have words that we know
+        names = (cell.decode(page, "replace") for cell in islice(cells, MOST_FIELDS))
+        if any(is_field(name) and not re.search("[a-z]", name) for name in names):
+            return page
     sample = b" ".join(cells)
     # Western text is mostly ASCII with an accent here and there; other scripts come in runs.
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
