@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast, overload
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -25,9 +26,17 @@ log = logging.getLogger("tvvar_stream")
 @overload
 def kernel(function: _Function, /) -> _Function: ...
 @overload
-def kernel(*, reorder: bool = False, inline: bool = False) -> Callable[[_Function], _Function]: ...
-def kernel(function: Any = None, /, *, reorder: bool = False, inline: bool = False) -> Any:
-    """Compile on first call and cache on disk. A kernel may call kernels of its own folder only."""
+def kernel(
+    *, reorder: bool = False, inline: bool = False, allocates: bool = True
+) -> Callable[[_Function], _Function]: ...
+def kernel(
+    function: Any = None, /, *, reorder: bool = False, inline: bool = False, allocates: bool = True
+) -> Any:
+    """Compile on first call and cache on disk. A kernel may call kernels of its own folder only.
+
+    ``inline`` copies its source into each caller. With ``allocates=False`` it can neither make nor return an
+    array, and so counts no references, which is quicker both to compile and to run.
+    """
 
     def decorate(function: _Function) -> _Function:
         folder = _cache_folder(Path(function.__code__.co_filename).parent)
@@ -38,6 +47,8 @@ def kernel(function: Any = None, /, *, reorder: bool = False, inline: bool = Fal
                 error_model="numpy",
                 fastmath=_REORDER if reorder else False,
                 inline="always" if inline else "never",
+                no_cfunc_wrapper=True,
+                _nrt=allocates,
             )(function)
         finally:
             numba.config.CACHE_DIR = users_folder
@@ -46,14 +57,25 @@ def kernel(function: Any = None, /, *, reorder: bool = False, inline: bool = Fal
     return decorate if function is None else decorate(function)
 
 
+def subkernel(function: _Function) -> _Function:
+    """A step that only kernels call, and that makes no array. It is the cheapest kind to compile.
+
+    numba optimises a step again inside each caller up the chain, so keep the chains short.
+    """
+    register = register_jitable(error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
+    return cast(_Function, register(function))
+
+
 @functools.cache
 def _cache_folder(package: Path) -> Path | None:
-    """A writable folder named after all of a package's kernels.
+    """A writable folder named after all of a package's kernels, and the files that they import names from.
 
     numba notices a change in a kernel's own file but not in the files of the kernels that it calls.
     """
-    sources = (path.read_bytes() for path in sorted(package.glob("*.py")))
-    digest = hashlib.sha256(b"".join(source for source in sources if b"@kernel" in source))
+    sources = {path.stem: path.read_bytes() for path in sorted(package.glob("*.py"))}
+    kernels = b"".join(source for source in sources.values() if b"_jit import" in source)
+    imported = (source for stem, source in sources.items() if f"{stem} import".encode() in kernels)
+    digest = hashlib.sha256(kernels + b"".join(imported))
     name = f"{package.name}-{digest.hexdigest()[:16]}"
     preferred = _preferred_root() / name
     if _writable(preferred):

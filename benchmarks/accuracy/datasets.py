@@ -1,5 +1,6 @@
 """The data sets of the benchmark, each as a table of returns in fractions."""
 
+import importlib
 import io
 from collections.abc import Callable
 from typing import NamedTuple
@@ -56,11 +57,24 @@ def _emerging_currencies() -> pd.DataFrame:
     return _log_returns(rates[EMERGING].sort_index())
 
 
-def _industries() -> pd.DataFrame:
-    """The file's first table, monthly and value-weighted, from the month in which all 49 exist."""
+def _industries(weighting: str) -> pd.DataFrame:
+    """One of the file's monthly tables, from the month in which all 49 industries exist."""
     text = (data_folder() / "downloads/french_49ind_full.csv").read_text()
-    first = text.split("Average Value Weighted Returns -- Monthly")[1].split("Average Equal")[0]
-    return pd.read_csv(io.StringIO(first), index_col=0).replace(-99.99, np.nan).dropna() / 100
+    rows = text.split(f"Average {weighting} Weighted Returns -- Monthly")[1].split("Average")[0]
+    return pd.read_csv(io.StringIO(rows), index_col=0).replace(-99.99, np.nan).dropna() / 100
+
+
+def bundled(name: str) -> pd.DataFrame:
+    """A table that ships with the arch package."""
+    return importlib.import_module(f"arch.data.{name}").load()
+
+
+def _indices() -> pd.DataFrame:
+    return _log_returns(pd.concat([bundled(name)["Adj Close"] for name in ("sp500", "nasdaq")], axis=1))
+
+
+def _coarse_crypto() -> pd.DataFrame:
+    return _log_returns(table("bars_1m_crypto7").iloc[12_000::15])
 
 
 DEVELOPMENT = (
@@ -73,7 +87,13 @@ DEVELOPMENT = (
     DataSet("sp10", lambda: _percent("river_sp10_returns"), rival_log_score=32.188),
     DataSet("msci", lambda: _prices("olps_msci"), has_signal=True, rival_log_score=76.398),
     DataSet("nyse", lambda: _prices("olps_nyse_o")),
-    DataSet("crypto_5m", lambda: _prices("bars_5m_crypto10"), intraday=True, has_signal=True),
+    DataSet(
+        "crypto_5m",
+        lambda: _prices("bars_5m_crypto10"),
+        intraday=True,
+        has_signal=True,
+        rival_log_score=40.143,
+    ),
     DataSet("crypto_1m", lambda: _prices("bars_1m_crypto7").iloc[:12_000], intraday=True),
     DataSet("french10", lambda: _percent("french_10ind_daily").iloc[-6_000:], rival_log_score=35.83),
     DataSet(
@@ -86,7 +106,14 @@ HELD_OUT = (
     DataSet("fx8", lambda: _prices("fx8_spliced_1995_1997aug")),
     DataSet("ecb_emerging", _emerging_currencies),
     DataSet("french10_early", lambda: _percent("french_10ind_daily").iloc[:12_000]),
-    DataSet("french49", _industries),
+    DataSet("french49", lambda: _industries("Value")),
+    DataSet("french98", lambda: pd.concat(map(_industries, ("Value", "Equal")), axis=1).dropna()),
+    DataSet("french_factors", lambda: bundled("frenchdata")[["Mkt-RF", "SMB", "HML"]] / 100),
+    DataSet("us_indices", _indices),
+    DataSet("oil", lambda: _log_returns(bundled("wti").dropna())),
+    DataSet("vix", lambda: _log_returns(bundled("vix").dropna())),
+    DataSet("crypto_15m", _coarse_crypto, intraday=True),
+    DataSet("trades_2s", lambda: _bars("ticks_us_4stocks", "2s"), intraday=True, mostly_zeros=True),
     DataSet("crypto_1m_late", lambda: _prices("bars_1m_crypto7").iloc[-12_000:], intraday=True),
     DataSet("trades_15s", lambda: _bars("ticks_hf_3stocks", "15s"), intraday=True),
     DataSet("quotes_2s", lambda: _bars("quotes_oanda_3", "2s"), intraday=True),

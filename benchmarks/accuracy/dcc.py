@@ -12,37 +12,41 @@ REFIT_EVERY = 250
 WINDOW = 2_500
 LEAST_VARIANCE = 0.05
 """As a share of the window's. Without it a run of stale prices collapses the variance."""
+MOST_ZEROS = 0.15
+"""With a larger share of exact zeros the t likelihood collapses, so the margin is fitted as nearly normal."""
 _PERSISTENCE, _SHARE, _INVERSE_DOF = (0.0, 0.9999), (0.001, 0.999), (0.01, 0.4)
 
 
 def dcc_garch(returns: np.ndarray) -> Scores:
-    margins = [np.array([0.0, 0.0, -3.5, 0.97, 0.08, 0.15]) for _ in returns.T]
-    joint = np.array([0.97, 0.02, 0.12])
     forecasts = []
     for start in range(WARM_UP, len(returns), REFIT_EVERY):
         known = min(start, WINDOW)
         rows = returns[start - known : start + REFIT_EVERY]
         mean, std = np.empty_like(rows), np.empty_like(rows)
         for column, series in enumerate(rows.T):
-            margins[column], mean[:, column], std[:, column] = _margin(series, known, margins[column])
+            mean[:, column], std[:, column] = _margin(series, known)
         residuals = (rows - mean) / std
-        target = np.corrcoef(residuals[:known].T)
-        joint = _fit(_joint_loss, joint, [_PERSISTENCE, _SHARE, _INVERSE_DOF], residuals[:known], target)
+        target = np.atleast_2d(np.corrcoef(residuals[:known].T))
+        bounds = [_PERSISTENCE, _SHARE, _INVERSE_DOF]
+        joint = _fit(_joint_loss, [0.98, 0.01, 0.12], bounds, residuals[:known], target)
         cov = _correlations(joint, residuals, target) * std[:, :, None] * std[:, None, :]
         forecasts.append((mean[known:], cov[known:], np.full(len(rows) - known, 1 / joint[2])))
     return student_scores(returns[WARM_UP:], *map(np.concatenate, zip(*forecasts, strict=True)))
 
 
-def _margin(series: np.ndarray, known: int, guess: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _margin(series: np.ndarray, known: int) -> tuple[np.ndarray, np.ndarray]:
     """Fit on the first ``known`` values and filter through all of them."""
     unit = series[:known].std()
-    bounds = [(-1, 1), (-0.9, 0.9), (-9, 1), _PERSISTENCE, _SHARE, _INVERSE_DOF]
-    fitted = _fit(_margin_loss, guess, bounds, series[:known] / unit)
+    tails = (0.005, 0.01) if np.mean(series[:known] == 0) > MOST_ZEROS else _INVERSE_DOF
+    bounds = [(-1, 1), (-0.9, 0.9), (-9, 1), _PERSISTENCE, _SHARE, tails]
+    fitted = _fit(
+        _margin_loss, [0.0, 0.0, -3.5, 0.97, 0.08, min(0.15, tails[1])], bounds, series[:known] / unit
+    )
     mean, variance = _garch(fitted, series / unit)
-    return fitted, mean * unit, np.sqrt(variance) * unit
+    return mean * unit, np.sqrt(variance) * unit
 
 
-def _fit(loss, guess: np.ndarray, bounds: list, *data: np.ndarray) -> np.ndarray:
+def _fit(loss, guess: list, bounds: list, *data: np.ndarray) -> np.ndarray:
     return optimize.minimize(loss, guess, data, method="SLSQP", bounds=bounds, tol=1e-7).x
 
 

@@ -1,7 +1,7 @@
 """The models that a quant would otherwise use. Each turns a table of returns into scores.
 
-All but RiskMetrics and DCC get the best in hindsight of a grid of settings and of Student t tails, chosen anew
-for each data set.
+All but RiskMetrics and DCC get the best in hindsight of a grid of settings and of Student t tails, chosen
+anew for each data set.
 """
 
 from collections.abc import Callable, Iterable

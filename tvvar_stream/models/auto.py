@@ -6,10 +6,9 @@ from functools import partial
 import numpy as np
 
 from tvvar_stream._types import Floats, State
-from tvvar_stream.models import auto_state, auto_step, auto_systems, checks, factors
-from tvvar_stream.models.auto_members import LEVELS, MEMBERS, NAMES
-from tvvar_stream.models.auto_step import DOFS, Bank
-from tvvar_stream.models.auto_trace import NO_TRACE, run
+from tvvar_stream.models import auto_state, auto_stored, auto_systems, checks, factors
+from tvvar_stream.models.auto_layout import DOFS, MEMBER_TABLE, MEMBERS, Bank
+from tvvar_stream.models.auto_step import NO_TRACE, forecast_means, run
 from tvvar_stream.models.base import OnlineVAR
 from tvvar_stream.models.distributions import Distribution, Mixture, StudentT
 from tvvar_stream.models.inputs import Names
@@ -20,9 +19,25 @@ from tvvar_stream.models.trace import Trace
 class AutoTVVAR(OnlineVAR):
     """A bank of robust, shrunk time-varying VARs, weighted by sequential Bayes factors.
 
-    Choose it unless you need the paper's model exactly. It has no parameters: it takes returns or levels in any
-    units, tunes its own covariance as it learns, and sets bad prints and stale prices aside. Its forecast is a
-    mixture of Student t distributions, and is there from the first row on.
+    Choose it unless you need the paper's model exactly. It has no parameters: it takes returns or levels in
+    any units, tunes its own covariance as it learns, and sets bad prints and stale prices aside. Its forecast
+    is a mixture of Student t distributions, and is there from the first row on.
+
+    Examples
+    --------
+    >>> from river import datasets
+    >>> from tvvar_stream import AutoTVVAR
+    >>> model = AutoTVVAR()
+    >>> for returns, _ in datasets.SP500Stocks():  # daily, in percent
+    ...     model.learn_one({}, {name: returns[name] for name in ("IBM", "KO", "XOM")})
+    >>> dist = model.predict_dist_one({})
+    >>> dist.std.round(1)
+    X
+    >>> lower, upper = dist.interval(0.99)
+    >>> lower.round(1)
+    X
+    >>> max(model.member_weights, key=model.member_weights.get)
+    X
     """
 
     _bank: Bank
@@ -33,8 +48,9 @@ class AutoTVVAR(OnlineVAR):
     @property
     def member_weights(self) -> dict[str, float]:
         """Each member's weight in the next forecast. They sum to one."""
-        weights = self._bank.weights[:MEMBERS] if self.names else np.exp(auto_state.PRIOR_LOG_WEIGHTS)
-        return dict(zip(NAMES, (weights / weights.sum()).tolist(), strict=True))
+        first = [member.log_weight for member in MEMBER_TABLE.values()]
+        weights = self._bank.weights[:MEMBERS] if self.names else np.exp(first)
+        return dict(zip(MEMBER_TABLE, (weights / weights.sum()).tolist(), strict=True))
 
     def _check_size(self, series: int, features: int) -> None:
         checks.model_size(series, max(auto_state.orders(series)), features)
@@ -56,10 +72,10 @@ class AutoTVVAR(OnlineVAR):
         return trace
 
     def _export(self) -> State:
-        return auto_state.export(self._bank)
+        return auto_stored.export(self._bank)
 
     def _restore(self, learned: State) -> None:
-        self._bank = auto_state.restore(learned, len(self.names), len(self._features.names))
+        self._bank = auto_stored.restore(learned, len(self.names), len(self._features.names))
 
     def _is_ready(self) -> bool:
         return bool(self._series.names)
@@ -69,12 +85,13 @@ class AutoTVVAR(OnlineVAR):
         bank = self._bank
         if len(x):
             bank = bank._replace(
+                common=bank.common.copy(),
                 design=bank.design.copy(),
                 gains=bank.gains.copy(),
                 widenings=bank.widenings.copy(),
                 means=bank.means.copy(),
             )
-            auto_step.forecast_means(bank, x, bank.design[LEVELS, 0])
+            forecast_means(bank, x)
         return bank
 
     def _mean(self, x: Floats) -> Floats:

@@ -1,46 +1,9 @@
-"""AutoTVVAR's kernels on one series at a time: which values to believe, its resting level and its variance."""
+"""AutoTVVAR's kernels on one series at a time: which values to believe, its anchor and its variance."""
 
 import math
-from typing import Any, TypeAlias
 
-import numpy as np
-from numpy.typing import NDArray
-
-from tvvar_stream._jit import kernel
-
-Records: TypeAlias = NDArray[Any]
-Record: TypeAlias = Any
-
-
-def record_type(*fields: str) -> np.dtype[np.void]:
-    return np.dtype([(field, np.float64) for field in fields])
-
-
-SERIES = record_type(
-    "count",  # values learned from; 0 until it first moves, and -1 before it is seen
-    "seen",  # the last value observed
-    "lag1",  # the last three values, with estimates in place of those missing or disbelieved
-    "lag2",
-    "lag3",
-    "centre",  # its running mean
-    "loss_of_zero",  # the mean squared error of each anchor
-    "loss_of_centre",
-    "loss_of_last",
-    "fast_variance",  # of the forecast errors
-    "medium_variance",
-    "slow_variance",
-    "move_variance",  # of the errors in the rows where it moved
-    "own_variance",  # of the part of its errors that the other series do not explain
-    "trend",  # its recent standardised values
-    "usual_gap",  # rows from one move to the next
-    "still_rows",
-    "absent_rows",
-    "jumps",  # how many came in close succession
-    "jump_sign",
-    "rows_since_jump",
-    "market_share",  # its entry in the leading eigenvector of the slow moments
-)
-FEATURE = record_type("count", "seen", "centre", "variance")
+from tvvar_stream._jit import subkernel
+from tvvar_stream.models.auto_layout import Record
 
 # What becomes of a value. The order matters: a row is factorised with its series sorted by this.
 LEARNED, STILL, DISBELIEVED, MISSING = 0, 1, 2, 3
@@ -63,24 +26,24 @@ MOST_ESTIMATED_ROWS = 10.0
 LEAST_MOVE = 1e-100  # its square, and products of such, must not underflow
 
 
-@kernel(inline=True)
+@subkernel
 def clip(value: float, limit: float) -> float:
     return min(max(value, -limit), limit)
 
 
-@kernel(inline=True)
+@subkernel
 def learning_rate(settled: float, count: float) -> float:
     """Until it settles, a value's weight grows with its number, so that a poor start is soon forgotten."""
     return max(settled, 2.0 / (count + 2.0))
 
 
-@kernel(inline=True)
+@subkernel
 def _slack(count: float) -> float:
     """Limits are wider while the variance rests on few values."""
     return 1.0 + 64.0 / (count * count)
 
 
-@kernel
+@subkernel
 def anchor_kind(one: Record) -> int:
     """Zero, unless another anchor has been clearly better."""
     doubt = 1.0 + 8.0 / max(one.count, 1.0)
@@ -90,30 +53,29 @@ def anchor_kind(one: Record) -> int:
     return CENTRE if centre < last else LAST
 
 
-@kernel
-def anchor(one: Record, previous: float) -> float:
-    kind = anchor_kind(one)
+@subkernel
+def anchor(one: Record, kind: float, previous: float) -> float:
     return 0.0 if kind == ZERO else float(one.centre) if kind == CENTRE else previous
 
 
-@kernel
+@subkernel
 def unit(one: Record) -> float:
     """The scale in which a series enters the moments and the regressions."""
     return math.sqrt(0.5 * (one.medium_variance + one.slow_variance))
 
 
-@kernel
+@subkernel
 def jump_size(one: Record) -> float:
     """In a series that seldom ticks, an error is large only if it is large for a tick."""
     return JUMP * _slack(one.count) * max(unit(one), math.sqrt(one.move_variance))
 
 
-@kernel(inline=True)
+@subkernel
 def _is_still(one: Record, y: float) -> bool:
     return bool(y == 0.0 or abs(y - one.seen) < LEAST_MOVE)
 
 
-@kernel
+@subkernel
 def screen(one: Record, y: float, error: float) -> int:
     """Decide what becomes of a value, and keep count of jumps.
 
@@ -133,13 +95,13 @@ def screen(one: Record, y: float, error: float) -> int:
     return DISBELIEVED if one.jumps == 1.0 or rebounds else LEARNED
 
 
-@kernel
+@subkernel
 def _start(one: Record, y: float) -> None:
     """The first move sets the scale. Until then it is the value itself, or 1: vast beside any return."""
     move = 0.0 if one.count < 0.0 else abs(y - one.seen)
     if move >= LEAST_MOVE:
         variance = one.loss_of_centre = one.loss_of_last = move * move
-        one.count, one.loss_of_zero = 1.0, max(y * y, one.seen * one.seen)
+        one.count, one.moves, one.loss_of_zero = 1.0, 1.0, max(y * y, one.seen * one.seen)
         one.centre, one.still_rows = 0.5 * (y + one.seen), 0.0
     else:
         variance = one.loss_of_zero = y * y if abs(y) >= LEAST_MOVE else 1.0
@@ -150,9 +112,10 @@ def _start(one: Record, y: float) -> None:
     one.move_variance = one.own_variance = variance
 
 
-@kernel
+@subkernel
 def _learn_variances(one: Record, error: float, moved: bool) -> None:
-    square = min(error * error, CLIP * _slack(one.count) * max(unit(one) ** 2, one.move_variance))
+    usual = max(0.5 * (one.medium_variance + one.slow_variance), one.move_variance)
+    square = min(error * error, CLIP * _slack(one.count) * usual)
     square += 1e-10 * one.loss_of_last  # even a series that can be forecast exactly keeps some variance
     one.fast_variance += learning_rate(FAST_RATE, one.count + 1.0) * (square - one.fast_variance)
     one.medium_variance += learning_rate(MEDIUM_RATE, one.count + 1.0) * (square - one.medium_variance)
@@ -161,51 +124,54 @@ def _learn_variances(one: Record, error: float, moved: bool) -> None:
         one.slow_variance, MOST_SLOW_OVER_MEDIUM * max(one.medium_variance, one.move_variance)
     )
     if moved:
-        one.move_variance += learning_rate(MOVE_RATE, one.count + 1.0) * (square - one.move_variance)
+        one.move_variance += learning_rate(MOVE_RATE, one.moves + 1.0) * (square - one.move_variance)
 
 
-@kernel
+@subkernel
 def _learn_anchors(one: Record, y: float) -> None:
     rate, most = learning_rate(LEVEL_RATE, one.count + 1.0), CLIP * _slack(one.count) * one.usual_gap
     offset = clip(y - one.centre, math.sqrt(most * one.loss_of_centre))
     one.centre += max(LEVEL_RATE, 1.0 / (one.count + 2.0)) * offset
     one.loss_of_zero += rate * (min(y * y, most * one.loss_of_zero) - one.loss_of_zero)
     one.loss_of_centre += rate * (offset * offset - one.loss_of_centre)
-    one.loss_of_last += rate * (min((y - one.lag1) ** 2, most * one.loss_of_last) - one.loss_of_last)
+    change = y - one.lag1
+    one.loss_of_last += rate * (min(change * change, most * one.loss_of_last) - one.loss_of_last)
 
 
-@kernel
+@subkernel
 def _learn_gaps(one: Record, moved: bool) -> None:
     if moved:
         gap = 1.0 + min(one.still_rows, STALE_GAPS * one.usual_gap)
-        one.usual_gap += learning_rate(MOVE_RATE, one.count + 1.0) * (gap - one.usual_gap)
+        one.usual_gap += learning_rate(MOVE_RATE, one.moves + 1.0) * (gap - one.usual_gap)
+        one.moves += 1.0
     one.still_rows = 0.0 if moved else one.still_rows + 1.0
 
 
-@kernel
-def learn_series(one: Record, y: float, verdict: int, forecast: float, error: float) -> None:
-    """For a value that is not learned, ``error`` is what the other series' errors imply."""
+@subkernel
+def learn_series(one: Record, ahead: Record, y: float, forecast: float) -> None:
     observed = not math.isnan(y)
     if observed and one.count <= 0.0:
         _start(one, y)
     elif observed:
         moved = not _is_still(one, y)
-        if verdict == LEARNED:
-            standardised = clip((y - anchor(one, one.lag1)) / unit(one), 3.0)
+        if ahead.verdict == LEARNED:
+            standardised = clip((y - anchor(one, ahead.anchor, one.lag1)) / ahead.unit, 3.0)
             one.trend += TREND_RATE * (standardised - one.trend)
-            _learn_variances(one, error, moved)
+            _learn_variances(one, ahead.error, moved)
             _learn_anchors(one, y)
             one.count += 1.0
         _learn_gaps(one, moved)
     one.absent_rows = 0.0 if observed else one.absent_rows + 1.0
     if observed:
         one.seen = y
-    if not observed or verdict == DISBELIEVED:
-        y = forecast + error if one.absent_rows <= MOST_ESTIMATED_ROWS else anchor(one, one.lag1)
+    if one.absent_rows > MOST_ESTIMATED_ROWS:
+        y = anchor(one, ahead.anchor, one.lag1)
+    elif not observed or ahead.verdict == DISBELIEVED:
+        y = forecast + ahead.error
     one.lag1, one.lag2, one.lag3 = y, one.lag1, one.lag2
 
 
-@kernel
+@subkernel
 def learn_feature(one: Record, x: float) -> None:
     """Only changes count, so a dummy variable keeps its scale however long it rests."""
     if one.count == 0.0:

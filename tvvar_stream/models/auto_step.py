@@ -1,366 +1,157 @@
 """AutoTVVAR's compiled step: score the row, reweigh the members, learn, and forecast the next row.
 
-No kernel of the model reorders sums, so its state is the same to the bit whichever entry point is used.
+Every way of learning goes through ``run``, so the state is the same to the bit however rows are batched.
+The kernels here only put the steps in order. They are inlined, as each level of calls is compiled again.
 """
 
 import math
-from typing import NamedTuple
-
-import numpy as np
 
 from tvvar_stream._jit import kernel
-from tvvar_stream._types import Floats, Ints
+from tvvar_stream._types import Floats
 from tvvar_stream.models import auto_covariance as covariance
+from tvvar_stream.models import auto_dials as dials
+from tvvar_stream.models import auto_drift as drift
+from tvvar_stream.models import auto_errors as errors
 from tvvar_stream.models import auto_members as members
-from tvvar_stream.models.auto_members import KINDS, LEVELS, MEMBERS, RETURNS
-from tvvar_stream.models.auto_series import (
-    LEARNED,
-    MISSING,
-    Records,
-    clip,
-    jump_size,
-    learn_feature,
-    learn_series,
-    screen,
-)
-from tvvar_stream.models.factors import expand, factorise, span, whiten
+from tvvar_stream.models import auto_mixture as mixture
+from tvvar_stream.models import auto_moments as moments
+from tvvar_stream.models import auto_trace as report
+from tvvar_stream.models.auto_layout import KINDS, LEVELS, MEMBERS, TAILS, Bank
+from tvvar_stream.models.auto_series import learn_feature, learn_series
+from tvvar_stream.models.factors import factorise
+from tvvar_stream.models.trace import Trace
 
-DOFS = (4.0, 8.0, 20.0)
-TAILS = len(DOFS)
-MEMBER_MEMORY = 0.995
-TAIL_MEMORY = 0.99
-MEMBER_FLOOR = -25.0  # on a log weight, so that any member can come back quickly
-TAIL_FLOOR = -5.0
-LEAST_WEIGHT = 1e-6  # a member with less is left out of the mixture
+NO_TRACE = Trace.allocate(0, 0, MEMBERS)
 
 
-class Bank(NamedTuple):
-    """All that the step works on."""
-
-    # Learned.
-    series: Records
-    features: Records
-    moments: Floats
-    market: Floats
-    dials: Floats
-    dial_uncertainty: Floats
-    coefficients: Floats
-    uncertainty: Floats
-    log_weights: Floats  # the members', then the tails'
-    # Derived, by ``forecast``.
-    bounds: Ints
-    outlook: Records
-    shape: Floats
-    design: Floats
-    gains: Floats  # RF
-    weights: Floats  # as log_weights
-    widenings: Floats  # Q
-    means: Floats  # the members', then the mixture's
-
-
-@kernel
-def _normalise(log_weights: Floats, start: int, stop: int, weights: Floats) -> None:
-    total = 0.0
-    for k in range(start, stop):
-        weight = math.exp(log_weights[k])
-        weights[k] = weight if weight >= LEAST_WEIGHT else 0.0
-        total += weights[k]
-    for k in range(start, stop):
-        weights[k] /= total
-
-
-@kernel
-def forecast_means(bank: Bank, x: Floats, calm: float) -> None:
-    frame = members.level_frame(bank.series, bank.features)
-    members.set_design(bank.series, bank.outlook, frame, x, calm, bank.design)
-    means, weights = bank.means, bank.weights
-    members.forecast_members(
-        bank.coefficients,
-        bank.uncertainty,
-        bank.bounds,
-        bank.design,
-        bank.outlook,
-        means,
-        bank.widenings,
-        bank.gains,
+@kernel(inline=True, allocates=False)
+def forecast_means(bank: Bank, x: Floats) -> None:
+    """The part of the forecast that depends on the features."""
+    common = bank.common[0]
+    members.set_design(bank.series, bank.outlook, bank.frame, x, common.calm, bank.design)
+    members.regress(
+        bank.coefficients, bank.uncertainty, bank.bounds, bank.design, common, bank.gains, bank.means
     )
-    for i in range(len(bank.series)):
-        means[MEMBERS, i] = 0.0
-        for k in range(MEMBERS):
-            means[MEMBERS, i] += weights[k] * means[k, i]
+    members.finish_means(bank.outlook, common, bank.weights, bank.means, bank.widenings)
 
 
 @kernel(inline=True)
-def forecast(bank: Bank) -> None:
+def _forecast(bank: Bank) -> None:
     """Derive the next row's forecast from what was learned, with every feature at zero."""
-    _normalise(bank.log_weights, 0, MEMBERS, bank.weights)
-    _normalise(bank.log_weights, MEMBERS, MEMBERS + TAILS, bank.weights)
-    series, dials, outlook = bank.series, bank.dials, bank.outlook
-    calm = covariance.forecast_covariance(series, bank.moments, bank.market, dials, outlook, bank.shape)
-    members.set_baselines(series, outlook, dials[covariance.LAG_DIALS], dials[covariance.LAG_DIALS + 1])
-    forecast_means(bank, np.zeros(len(bank.features)), calm)
+    series, common, outlook, C, spare = bank.series, bank.common[0], bank.outlook, bank.shape, bank.work[0]
+    mixture.normalise(common, 0, MEMBERS, bank.weights)
+    mixture.normalise(common, MEMBERS, MEMBERS + TAILS, bank.weights)
+    covariance.set_widths(series, common, outlook)
+    covariance.blend(bank.moments, common, outlook, C, spare)
+    covariance.rescale_factor(series, common, outlook, C, spare)
+    covariance.add_diagonal(series, common, outlook, C)
+    members.set_baselines(series, common, outlook)
+    forecast_means(bank, bank.no_features)
 
 
-@kernel
-def _sort_series(series: Records, outlook: Records, y: Floats, means: Floats) -> tuple[Ints, int, int]:
-    """The series to learn from, then the rest that were observed, then the missing; and the first two ends."""
-    p = len(y)
-    for i in range(p):
-        outlook[i].verdict = screen(series[i], y[i], y[i] - means[MEMBERS, i])
-    order, placed, learned, observed = np.empty(p, np.int64), 0, 0, 0
-    for verdict in range(MISSING + 1):
-        observed = placed
-        for i in range(p):
-            if outlook[i].verdict == verdict:
-                order[placed], placed = i, placed + 1
-        if verdict == LEARNED:
-            learned = placed
-    return order, learned, observed
-
-
-@kernel
-def _sorted_factor(shape: Floats, order: Ints) -> Floats:
-    """Each leading block of this factor is the factor of those series alone."""
-    p = len(order)
-    factor = np.empty((p, p))
-    for i in range(p):
-        for j in range(i, p):
-            factor[i, j] = shape[order[i], order[j]]
+@kernel(inline=True)
+def _measure(bank: Bank, y: Floats) -> tuple[int, int]:
+    """Factorise C and find the members' distances. Returns how many series are learned from, and observed."""
+    outlook, order, factor = bank.outlook, bank.order, bank.matrices[0]
+    learned, observed = errors.sort_series(bank.series, outlook, y, bank.means, order)
+    errors.sort_shape(bank.shape, order, factor)
     factorise(factor)
-    return factor
-
-
-@kernel
-def _precision(factor: Floats, order: Ints, n: int) -> Floats:
-    """The inverse of the first n series' block, by Takahashi's recursion, put back in the model's order."""
-    inverse, row = np.empty((n, n)), np.empty(n)
-    for j in range(n - 1, -1, -1):
-        for i in span(j + 1, n):
-            row[i] = 0.0
-        for k in range(j + 1, n):
-            lead = factor[j, k]
-            for i in span(j + 1, n):
-                row[i] -= lead * inverse[k, i]
-        inverse[j, j] = 1.0 / factor[j, j]
-        for i in range(j + 1, n):
-            inverse[j, i] = inverse[i, j] = row[i]
-            inverse[j, j] -= factor[j, i] * row[i]
-    if n == len(order):
-        return inverse
-    precision = np.zeros((len(order), len(order)))
-    for i in range(n):
-        for j in range(n):
-            precision[order[i], order[j]] = inverse[i, j]
-    return precision
-
-
-@kernel
-def _whitened_errors(
-    outlook: Records, means: Floats, y: Floats, factor: Floats, order: Ints, n: int
-) -> Floats:
-    white = np.zeros((MEMBERS, len(y)))
-    for k in range(MEMBERS):
-        for j in range(n):
-            white[k, j] = (y[order[j]] - means[k, order[j]]) / outlook[order[j]].width
-        whiten(factor, white[k])
-    return white
-
-
-@kernel
-def _log_densities(white: Floats, Q: Floats, n: int, size: float) -> Floats:
-    """Of the first n series under each member and tail, in ``size`` dimensions, less half the log determinant."""
-    densities = np.empty((MEMBERS, TAILS))
-    for t, dof in enumerate(DOFS):
-        constant = math.lgamma(0.5 * (dof + size)) - math.lgamma(0.5 * dof)
-        for k in range(MEMBERS):
-            distance = 0.0
-            for j in range(n):
-                distance += white[k, j] * white[k, j]
-            scale = Q[k] * (dof - 2.0)
-            densities[k, t] = (
-                constant
-                - 0.5 * size * math.log(math.pi * scale)
-                - 0.5 * (dof + size) * math.log1p(distance / scale)
-            )
-    return densities
-
-
-@kernel
-def _log_mixture(densities: Floats, weights: Floats) -> float:
-    top, total = -math.inf, 0.0
-    for k in range(MEMBERS):
-        for t in range(TAILS):
-            top = max(top, densities[k, t]) if weights[k] > 0.0 else top
-    for k in range(MEMBERS):
-        for t in range(TAILS):
-            total += weights[k] * weights[MEMBERS + t] * math.exp(min(densities[k, t] - top, 0.0))
-    return top + math.log(total)
-
-
-@kernel
-def _reweigh(densities: Floats, weights: Floats, log_weights: Floats) -> None:
-    """Sequential Bayes factors, with old evidence fading: for each member over the tails, and the reverse."""
-    top, evidence = -math.inf, np.full(MEMBERS + TAILS, 1e-300)
-    for k in range(MEMBERS):
-        for t in range(TAILS):
-            top = max(top, densities[k, t])
-    for k in range(MEMBERS):
-        for t in range(TAILS):
-            density = math.exp(densities[k, t] - top)
-            evidence[k] += weights[MEMBERS + t] * density
-            evidence[MEMBERS + t] += weights[k] * density
-    for start, stop, memory, floor in (
-        (0, MEMBERS, MEMBER_MEMORY, MEMBER_FLOOR),
-        (MEMBERS, MEMBERS + TAILS, TAIL_MEMORY, TAIL_FLOOR),
-    ):
-        best = -math.inf
-        for k in range(start, stop):
-            log_weights[k] += math.log(evidence[k])
-            best = max(best, log_weights[k])
-        for k in range(start, stop):
-            log_weights[k] = max(memory * (log_weights[k] - best), floor)
-
-
-@kernel
-def _row_weight(series: Records, outlook: Records, weights: Floats, size: float, distance: float) -> float:
-    """Student t's weight, which is small for an outlying row.
-
-    It tends to 1 where series seldom move, or their zeros would pass for the rule and their ticks for outliers.
-    """
-    dof, activity, count = 0.0, 0.0, 0
-    for t in range(TAILS):
-        dof += weights[MEMBERS + t] * DOFS[t]
-    for i in range(len(series)):
-        if outlook[i].verdict == LEARNED:
-            activity, count = activity + 1.0 / series[i].usual_gap, count + 1
-    dof /= (activity / count) ** 3
-    return (dof + size) / (dof - 2.0 + distance)
-
-
-@kernel
-def _expected_products(
-    outlook: Records, z: Floats, weight: float, factor: Floats, order: Ints, n: int
-) -> Floats:
-    """weight zz', plus the conditional covariance of the series that are not learned from."""
-    p = len(z)
-    products = np.empty((p, p))
-    for i in range(p):
-        lead = z[i]
-        for j in span(0, p):
-            products[i, j] = weight * (lead * z[j])
-    if n < p:
-        rest, spread = np.empty((p - n, p - n)), np.empty((p - n, p - n))
-        for i in range(p - n):
-            for j in range(i, p - n):
-                rest[i, j] = factor[n + i, n + j]
-        expand(rest, 1.0, spread)
-        for i in range(p - n):
-            ahead = outlook[order[n + i]]
-            spread[i, i] = max(spread[i, i] - ahead.own - ahead.guard, 0.0)
-            for j in range(p - n):
-                products[order[n + i], order[n + j]] += spread[i, j]
-    return products
-
-
-@kernel
-def _pull(bank: Bank, y: Floats, precision: Floats, widening: float, z: Floats) -> tuple[Floats, float]:
-    """Fill z, with conditional means for the series that are not learned from. Returns Ωz and z'Ωz."""
-    p, outlook = len(y), bank.outlook
-    a, distance = np.zeros(p), 0.0
-    for i in range(p):
-        if outlook[i].verdict == LEARNED:
-            lead = z[i] = clip(y[i] - bank.means[MEMBERS, i], jump_size(bank.series[i])) / (
-                widening * outlook[i].width
-            )
-            for j in span(0, p):
-                a[j] += lead * precision[i, j]
-    for i in range(p):
-        distance += a[i] * z[i]
-        if outlook[i].verdict != LEARNED:
-            for j in range(p):
-                z[i] += bank.shape[i, j] * a[j]
-    return a, max(distance, 0.0)
-
-
-@kernel
-def _member_errors(outlook: Records, means: Floats, errors: Floats, calm: float) -> Floats:
-    """Each member's errors in its own units, given the mixture's."""
-    own = np.empty((MEMBERS, len(errors)))
-    for k in range(MEMBERS):
-        for i in range(len(errors)):
-            error = errors[i] + (means[MEMBERS, i] - means[k, i] if outlook[i].verdict == LEARNED else 0.0)
-            own[k, i] = clip(error / outlook[i].unit, 6.0) if KINDS[k] == RETURNS else error * calm
-    return own
+    errors.set_distances(outlook, bank.means, y, factor, order, observed, bank.distances)
+    return learned, observed
 
 
 @kernel(inline=True)
-def _learn_jointly(
-    bank: Bank, y: Floats, factor: Floats, white: Floats, order: Ints, n: int, errors: Floats
-) -> None:
-    """Learn all that spans the series from the first n of ``order``, and fill in the mixture's ``errors``."""
-    series, outlook, weights, Q = bank.series, bank.outlook, bank.weights, bank.widenings
-    precision, z = _precision(factor, order, n), np.zeros(len(y))
-    size, widening, return_share = 0.0, 0.0, 0.0
-    for i in order[:n]:
-        # A direction that holds only a guard, as between two copies of a series, is no dimension of the data.
-        size += 1.0 - outlook[i].guard * precision[i, i]
-    size = max(size, 0.1)
-    for k in range(MEMBERS):
-        widening += weights[k] * math.sqrt(Q[k])
-        return_share += weights[k] if KINDS[k] == RETURNS else 0.0
-    a, distance = _pull(bank, y, precision, widening, z)
-    weight = _row_weight(series, outlook, weights, size, distance)
-    for i in range(len(y)):
-        errors[i] = z[i] * widening * outlook[i].width
-
-    _reweigh(_log_densities(white, Q, n, size), weights, bank.log_weights)
-    own_errors = _member_errors(outlook, bank.means, errors, bank.design[LEVELS, 0])
-    members.update_members(
-        bank.coefficients, bank.uncertainty, bank.bounds, own_errors, Q, bank.gains, weight
-    )
-
-    move, information = covariance.factor_move(outlook, precision, a)
-    slope = information * (weight * move * move - 1.0)
-    gradient = covariance.dial_gradient(
-        series, outlook, bank.moments, bank.market, bank.dials, precision, z, a, weight, slope, return_share
-    )
-    covariance.turn_dials(bank.dials, bank.dial_uncertainty, gradient)
-    covariance.learn_market(bank.market, weight * distance / size - 1.0, move, weight)
-    covariance.learn_own_variances(series, outlook, precision, a, weight)
-    covariance.learn_moments(
-        series, outlook, bank.moments, _expected_products(outlook, z, weight, factor, order, n)
-    )
-    covariance.track_market(series, bank.moments)
-
-
-@kernel
-def _log_score(bank: Bank, factor: Floats, white: Floats, order: Ints, n: int) -> float:
-    score = _log_mixture(_log_densities(white, bank.widenings, n, float(n)), bank.weights)
-    for j in range(n):
-        score -= math.log(math.sqrt(factor[j, j]) * bank.outlook[order[j]].width)
-    return score
+def _judge(bank: Bank, y: Floats, n: int, pit: Floats) -> float:
+    """Fill in the probabilities. Returns the log density of the n series observed."""
+    common, outlook, weights = bank.common[0], bank.outlook, bank.weights
+    report.set_deviations(bank.widenings, bank.work)
+    report.set_probabilities(bank.series, outlook, bank.shape, weights, bank.means, y, bank.work, pit)
+    mixture.set_densities(common, bank.distances[n - 1], float(n), math.exp(common.calibration))
+    log_determinant = errors.log_determinant(outlook, bank.matrices[0], bank.order, n)
+    return mixture.log_mixture(common, weights) - 0.5 * log_determinant
 
 
 @kernel(inline=True)
-def learn_row(bank: Bank, x: Floats, y: Floats, scored: bool) -> float:
-    """Learn one row. If ``scored``, returns the log density of its observed part, or NaN if there is none."""
-    series, features, outlook, means = bank.series, bank.features, bank.outlook, bank.means
-    if len(x):
-        forecast_means(bank, x, bank.design[LEVELS, 0])
-    order, learned, observed = _sort_series(series, outlook, y, means)
-    score, errors = math.nan, np.zeros(len(y))
-    if observed:
-        factor = _sorted_factor(bank.shape, order)
-        white = _whitened_errors(outlook, means, y, factor, order, observed)
-        if scored:
-            score = _log_score(bank, factor, white, order, observed)
-        if learned:
-            _learn_jointly(bank, y, factor, white, order, learned, errors)
-    old = members.level_frame(series, features)
+def _learn_jointly(bank: Bank, y: Floats, n: int) -> None:
+    """Learn all that spans the series, from the first n of the order."""
+    series, common, outlook, order = bank.series, bank.common[0], bank.outlook, bank.order
+    weights, means, S, C, work = bank.weights, bank.means, bank.moments, bank.shape, bank.work
+    factor, precision, products = bank.matrices[0], bank.matrices[1], bank.matrices[2]
+    z, a, spare = bank.vectors[0], bank.vectors[1], work[0]
+
+    errors.invert(factor, n, products)
+    size = errors.set_precision(outlook, products, order, n, precision)
+    spread, return_share = mixture.summarise_members(common, weights)
+    errors.set_errors(series, outlook, y, means, spread, z)
+    distance = errors.set_pull(outlook, C, precision, spread, z, a)
+    weight = mixture.row_weight(series, outlook, weights, size, distance)
+
+    mixture.set_densities(common, bank.distances[n - 1], size, 1.0)
+    mixture.weigh_evidence(common, weights, spare)
+    mixture.reweigh(common, spare, 0, MEMBERS, mixture.MEMBER_MEMORY, mixture.MEMBER_FLOOR)
+    mixture.reweigh(common, spare, MEMBERS, MEMBERS + TAILS, mixture.TAIL_MEMORY, mixture.TAIL_FLOOR)
+    mixture.calibrate(common, outlook, C, z)
+
+    members.member_errors(outlook, means, common.calm, work)
+    members.update_members(bank.coefficients, bank.uncertainty, bank.bounds, common, bank.gains, work, weight)
+
+    dials.blend_gradient(S, common, outlook, precision, a, weight, work)
+    dials.series_gradient(series, common, outlook, precision, z, a, weight, return_share)
+    move = dials.factor_gradient(common, outlook, precision, a, weight, spare)
+    dials.turn_dials(common, spare)
+
+    moments.learn_market(common, weight * distance / size - 1.0, move, weight)
+    moments.learn_own_variances(series, outlook, precision, a, weight)
+    moments.expected_products(outlook, z, weight, factor, order, n, products)
+    moments.learn_moments(series, outlook, S, products, work)
+    moments.track_market(series, S, spare)
+
+
+@kernel(inline=True)
+def _learn_singly(bank: Bank, x: Floats, y: Floats) -> None:
+    """Learn each series and feature, and carry the coefficients over to the next row."""
+    m, R, bounds, frame = bank.coefficients, bank.uncertainty, bank.bounds, bank.frame
     for i in range(len(y)):
-        learn_series(series[i], y[i], int(outlook[i].verdict), means[MEMBERS, i], errors[i])
+        learn_series(bank.series[i], bank.outlook[i], y[i], bank.means[MEMBERS, i])
     for j in range(len(x)):
-        learn_feature(features[j], x[j])
-    new = members.level_frame(series, features)
-    members.evolve_members(bank.coefficients, bank.uncertainty, bank.bounds, old, new)
-    return score
+        learn_feature(bank.features[j], x[j])
+    drift.move_frame(bank.series, bank.features, frame)
+    for k in range(MEMBERS):
+        if KINDS[k] == LEVELS:
+            top, q = bounds[k], bounds[k + 1] - bounds[k]
+            drift.recentre(m, R, top, q, frame)
+            drift.reanchor(m, R, top, q, frame, bank.priors)
+    drift.drift(m, R, bounds, frame, bank.priors, bank.work[0])
+
+
+@kernel(inline=True)
+def _report(bank: Bank, tail: float, trace: Trace, t: int) -> None:
+    outlook, C, weights, means, work = bank.outlook, bank.shape, bank.weights, bank.means, bank.work
+    report.set_deviations(bank.widenings, work)
+    report.set_bounds(outlook, C, weights, means, tail, 1.0, work, trace.lower[t])
+    report.set_bounds(outlook, C, weights, means, tail, -1.0, work, trace.upper[t])
+    report.set_covariance(outlook, C, weights, bank.widenings, means, work[0], trace.cov[t])
+    trace.dof[t] = report.summarise_mixture(weights, means, trace.members[t], trace.mean[t])
+    trace.ready[t] = True
+
+
+@kernel(allocates=False)
+def run(bank: Bank, xs: Floats, ys: Floats, level: float, trace: Trace) -> None:
+    """Learn rows, and fill in the trace unless it is empty. With no rows, only derive the forecast."""
+    traced = len(trace.ready) > 0
+    for t in range(max(len(ys), 1)):
+        if len(ys):
+            x, y = xs[t], ys[t]
+            if len(x):
+                forecast_means(bank, x)
+            learned, observed = _measure(bank, y)
+            if traced and observed:
+                trace.log_score[t] = _judge(bank, y, observed, trace.pit[t])
+            if learned:
+                _learn_jointly(bank, y, learned)
+            _learn_singly(bank, x, y)
+        else:
+            drift.move_frame(bank.series, bank.features, bank.frame)
+        _forecast(bank)
+        if traced:
+            _report(bank, 0.5 * (1.0 - level), trace, t)

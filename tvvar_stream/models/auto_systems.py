@@ -5,24 +5,22 @@ import numpy as np
 from tvvar_stream._types import Floats
 from tvvar_stream.models import auto_members as members
 from tvvar_stream.models import auto_state
-from tvvar_stream.models.auto_covariance import LAG_DIALS
-from tvvar_stream.models.auto_members import LEVELS, MEMBERS, RETURNS
-from tvvar_stream.models.auto_series import CENTRE, LAST, anchor_kind
-from tvvar_stream.models.auto_step import DOFS, Bank
+from tvvar_stream.models.auto_layout import DOFS, DRIFTS, KINDS, LAG_DIALS, MEMBERS, RETURNS, Bank
+from tvvar_stream.models.auto_series import CENTRE, LAST
 from tvvar_stream.models.systems import System
 
 
 def systems(bank: Bank) -> list[System]:
     """One for each member with any weight and each tail. A clipped lag shows as a smaller coefficient."""
-    series, features = len(bank.series), len(bank.features)
     terms = _Terms(bank)
     noise = bank.shape * np.outer(bank.outlook["width"], bank.outlook["width"])
+    noise *= np.exp(bank.common["calibration"])
     found = []
-    for member, (learned, uncertainty) in enumerate(auto_state.member_arrays(bank)):
+    for member, (learned, uncertainty, priors) in enumerate(auto_state.member_arrays(bank)):
         if weight := bank.weights[member]:
-            baseline, design, unit = terms.returns() if members.KINDS[member] == RETURNS else terms.levels()
+            baseline, design, unit = terms.returns() if KINDS[member] == RETURNS else terms.levels()
             design = design[: len(learned)]
-            drift = members.DRIFTS[member] * auto_state.prior_variances(member, series, features)
+            drift = DRIFTS[member] * priors
             coefficients = baseline.T + design.T @ learned * unit
             roots = _root(uncertainty) @ design, np.sqrt(drift)[:, None] * design
             found += [
@@ -37,16 +35,15 @@ class _Terms:
 
     def __init__(self, bank: Bank) -> None:
         self._bank = bank
-        self._kinds = np.array([anchor_kind(one) for one in bank.series])
-        self._frame = members.level_frame(bank.series, bank.features)
+        self._kinds = bank.outlook["anchor"]
         order, series = 3 if LAST in self._kinds else 2, len(bank.series)
         self.lags = np.array([bank.series[f"lag{lag + 1}"] for lag in range(order)])
         basis = np.eye(1 + self.lags.size + len(bank.features))
         self._constant, self._lagged = basis[:1], basis[1 : 1 + self.lags.size].reshape(order, series, -1)
         self._values = np.concatenate([[1.0], self.lags.ravel(), np.zeros(len(bank.features))])
         self._centre = bank.series["centre"][:, None] * self._constant
-        centres, scales = self._frame[:2, 1 : 1 + len(bank.features), None]
-        self._features = (basis[1 + self.lags.size :] - centres * self._constant) * scales
+        frame = bank.frame[1 : 1 + len(bank.features), None]
+        self._features = (basis[1 + self.lags.size :] - frame["centre"] * self._constant) * frame["scale"]
 
     def returns(self) -> tuple[Floats, Floats, Floats]:
         """The baseline, the regressors, and the unit of the regression."""
@@ -56,7 +53,8 @@ class _Terms:
             self._standardised(self._lagged[lag] - self._anchor(lag + 1), inverse, members.RETURN_LIMIT)
             for lag in range(2)
         )
-        pull = self._bank.dials[LAG_DIALS] * first + self._bank.dials[LAG_DIALS + 1] * second
+        dials = self._bank.common["dials"][0]
+        pull = dials[LAG_DIALS] * first + dials[LAG_DIALS + 1] * second
         return (
             self._anchor(0) + unit[:, None] * pull,
             np.vstack([self._constant, self._features, first]),
@@ -64,9 +62,11 @@ class _Terms:
         )
 
     def levels(self) -> tuple[Floats, Floats, Floats]:
-        calm = self._bank.design[LEVELS, :1]
+        calm = self._bank.common["calm"]
         distances = np.vstack([self._lagged[0] - self._centre, self._lagged[0] - self._lagged[1]])
-        lags = self._standardised(distances, self._frame[1, -len(distances) :], members.LEVEL_LIMIT)
+        lags = self._standardised(
+            distances, self._bank.frame["scale"][-len(distances) :], members.LEVEL_LIMIT
+        )
         baseline = np.where((self._kinds == LAST)[:, None], self._lagged[0], self._centre)
         return baseline, calm * np.vstack([self._constant, self._features, lags]), 1 / calm
 

@@ -1,113 +1,164 @@
-"""AutoTVVAR's kernels for learning many rows in one call, and for reporting on each."""
+"""AutoTVVAR's kernels that report on a forecast: its covariance, and each series' bounds and probabilities.
+
+They give what ``Mixture`` gives, many times faster, by using the mixture's structure and its even tails.
+"""
 
 import math
-from typing import TypeAlias
 
-import numpy as np
-
-from tvvar_stream._jit import kernel
+from tvvar_stream._jit import subkernel
 from tvvar_stream._types import Floats
-from tvvar_stream.models.auto_members import MEMBERS
-from tvvar_stream.models.auto_step import DOFS, TAILS, Bank, forecast, learn_row
+from tvvar_stream.models.auto_layout import DOFS, MEMBERS, TAILS, Records
+from tvvar_stream.models.auto_series import clip
 from tvvar_stream.models.factors import span
-from tvvar_stream.models.student import mixture_cdf, mixture_quantile, t_quantile
-from tvvar_stream.models.trace import Trace
-
-Margins: TypeAlias = tuple[Floats, Floats, Floats, Floats]
-NO_TRACE = Trace.allocate(0, 0, MEMBERS)
 
 
-@kernel
-def _margins(bank: Bank) -> Margins:
-    """The components that have any weight: their weights, each series' centres and widths, and their tails."""
-    p, n = len(bank.series), 0
+@subkernel
+def _standard_margin(x: float, weights: Floats) -> tuple[float, float, float]:
+    """The distribution function, density and its slope, for the mixed tails at a variance of one.
+
+    With 2n degrees of freedom the first is the incomplete beta function I_u(n, n), a sum of n terms.
+    """
+    below, density, slope = 0.0, 0.0, 0.0
+    for t in range(TAILS):
+        dof, n = DOFS[t], int(DOFS[t]) // 2
+        inverse = 1.0 / math.sqrt(dof - 2.0 + x * x)
+        u, v = 0.5 + 0.5 * x * inverse, 0.5 - 0.5 * x * inverse
+        total = term = weights[MEMBERS + t] * u
+        for j in range(1, n):
+            term *= u * v * ((n - 1.0 + j) / j)
+            total = total * u + term
+        height = 2.0 * (dof - 1.0) * term * v * inverse
+        below, density = below + total, density + height
+        slope -= height * (dof + 1.0) * x * inverse * inverse
+    return below, density, slope
+
+
+@subkernel
+def _margin(y: float, weights: Floats, work: Floats) -> tuple[float, float, float]:
+    """The same over all members, whose centres and inverse deviations are the first two rows of ``work``."""
+    below, density, slope = 0.0, 0.0, 0.0
     for k in range(MEMBERS):
-        n += TAILS if bank.weights[k] > 0.0 else 0
-    weights, dofs, centres, widths, c = np.empty(n), np.empty(n), np.empty((p, n)), np.empty((p, n)), 0
+        if weights[k] > 0.0:
+            inverse = work[1, k]
+            share, height, rise = _standard_margin(clip((y - work[0, k]) * inverse, 1e100), weights)
+            below += weights[k] * share
+            density += weights[k] * inverse * height
+            slope += weights[k] * inverse * inverse * rise
+    return below, density, slope
+
+
+@subkernel
+def _quantile(tail: float, y: float, weights: Floats, work: Floats) -> float:
+    """Where ``_margin`` reaches a ``tail`` below a half: Halley's steps from y, within Chebyshev's bounds."""
+    low, high, reach = math.inf, -math.inf, 1.0 / math.sqrt(tail)
     for k in range(MEMBERS):
-        for t in range(TAILS if bank.weights[k] > 0.0 else 0):
-            weights[c], dofs[c] = bank.weights[k] * bank.weights[MEMBERS + t], DOFS[t]
-            multiplier = bank.widenings[k] * (1.0 - 2.0 / DOFS[t])
-            for i in range(p):
-                centres[i, c] = bank.means[k, i]
-                widths[i, c] = bank.outlook[i].width * math.sqrt(multiplier * bank.shape[i, i])
-            c += 1
-    return weights, centres, widths, dofs
+        if weights[k] > 0.0:
+            low, high = min(low, work[0, k] - reach / work[1, k]), max(high, work[0, k])
+    for _ in range(500):
+        below, density, slope = _margin(y, weights, work)
+        low, high = (low, min(high, y)) if below > tail else (max(low, y), high)
+        newton = (below - tail) / density
+        bend = 0.5 * newton * slope / density
+        moved = y - newton / (1.0 - bend)
+        if abs(below - tail) < 1e-3 * tail and abs(bend) < 1e-3:
+            return moved
+        y = moved if abs(bend) < 0.5 and low < moved < high else 0.5 * (low + high)
+        if not low < y < high:
+            break
+    return y
 
 
-@kernel
-def _covariance(bank: Bank, out: Floats) -> None:
+@subkernel
+def set_deviations(widenings: Floats, work: Floats) -> None:
+    for k in range(MEMBERS):
+        work[1, k] = 1.0 / math.sqrt(widenings[k])
+
+
+@subkernel
+def _set_centres(means: Floats, i: int, inverse: float, work: Floats) -> None:
+    for k in range(MEMBERS):
+        work[0, k] = (means[k, i] - means[MEMBERS, i]) * inverse
+
+
+@subkernel
+def set_probabilities(
+    series: Records,
+    outlook: Records,
+    C: Floats,
+    weights: Floats,
+    means: Floats,
+    y: Floats,
+    work: Floats,
+    out: Floats,
+) -> None:
+    """Each series' probability of a value below its y. ``set_deviations`` comes first."""
+    for i in range(len(y)):
+        if series[i].count >= 0.0 and not math.isnan(y[i]):
+            inverse = 1.0 / (outlook[i].width * math.sqrt(C[i, i]))
+            _set_centres(means, i, inverse, work)
+            out[i] = min(_margin((y[i] - means[MEMBERS, i]) * inverse, weights, work)[0], 1.0)
+
+
+@subkernel
+def set_bounds(
+    outlook: Records,
+    C: Floats,
+    weights: Floats,
+    means: Floats,
+    tail: float,
+    side: float,
+    work: Floats,
+    out: Floats,
+) -> None:
+    """The lower bounds, or with a ``side`` of -1 the upper. ``set_deviations`` comes first."""
+    standard = -2.0  # each series' answer is nearly the next one's
+    for i in range(len(out)):
+        deviation = side * outlook[i].width * math.sqrt(C[i, i])
+        _set_centres(means, i, 1.0 / deviation, work)
+        standard = _quantile(tail, standard, weights, work)
+        out[i] = means[MEMBERS, i] + deviation * standard
+
+
+@subkernel
+def set_covariance(
+    outlook: Records,
+    C: Floats,
+    weights: Floats,
+    widenings: Floats,
+    means: Floats,
+    vector: Floats,
+    out: Floats,
+) -> None:
     """The noise, widened by the members' uncertainty, plus their disagreement."""
-    p, widening, shape = len(out), 0.0, bank.shape
-    vector = np.empty(p)
+    p, widening = len(out), 0.0
     for k in range(MEMBERS):
-        widening += bank.weights[k] * bank.widenings[k]
+        widening += weights[k] * widenings[k]
     for i in range(p):
-        vector[i] = bank.outlook[i].width
-    for i in range(p):
+        vector[i] = outlook[i].width
+    for i in span(0, p):
         lead = vector[i]
         for j in span(0, p):
-            out[i, j] = widening * (lead * vector[j]) * shape[i, j]
+            out[i, j] = widening * (lead * vector[j]) * C[i, j]
     for k in range(MEMBERS):
-        weight = bank.weights[k]
-        for i in range(p):
-            vector[i] = bank.means[k, i] - bank.means[MEMBERS, i]
-        for i in range(p if weight > 0.0 else 0):
+        weight = weights[k]
+        for i in span(0, p):
+            vector[i] = means[k, i] - means[MEMBERS, i]
+        for i in span(0, p if weight > 0.0 else 0):
             lead = vector[i]
             for j in span(0, p):
                 out[i, j] += weight * (lead * vector[j])
-    for i in range(p):
-        out[i, i] *= 1.0 + 1e-13
+    for i in span(0, p):
+        out[i, i] *= 1.0 + 1e-13  # vast disagreement would leave it singular to rounding
 
 
-@kernel
-def _judge(bank: Bank, y: Floats, margins: Margins, pit: Floats) -> None:
-    weights, centres, widths, dofs = margins
-    for i in range(len(y)):
-        if bank.series[i].count >= 0.0 and not math.isnan(y[i]):
-            pit[i] = mixture_cdf(y[i], weights, centres[i], widths[i], dofs)
-
-
-@kernel
-def _standard_quantiles(level: float) -> Floats:
-    """For the lower bound and the upper, that of each component's tail."""
-    standard = np.empty((2, MEMBERS * TAILS))
-    for c in range(MEMBERS * TAILS):
-        standard[0, c] = t_quantile(0.5 * (1.0 - level), DOFS[c]) if c < TAILS else standard[0, c - TAILS]
-        standard[1, c] = -standard[0, c]
-    return standard
-
-
-@kernel
-def _report(bank: Bank, margins: Margins, level: float, standard: Floats, trace: Trace, t: int) -> None:
-    weights, centres, widths, dofs = margins
-    tail, heaviness = 0.5 * (1.0 - level), 0.0
-    for i in range(len(bank.series)):
-        trace.mean[t, i] = bank.means[MEMBERS, i]
-        trace.lower[t, i] = mixture_quantile(tail, weights, centres[i], widths[i], dofs, standard[0])
-        trace.upper[t, i] = mixture_quantile(1.0 - tail, weights, centres[i], widths[i], dofs, standard[1])
-    for c in range(len(weights)):
-        heaviness += weights[c] / dofs[c]
+@subkernel
+def summarise_mixture(weights: Floats, means: Floats, members: Floats, mean: Floats) -> float:
+    """Copy out the members' weights and the mean. Returns the degrees of freedom of the most similar t."""
+    heaviness = 0.0
     for k in range(MEMBERS):
-        trace.members[t, k] = bank.weights[k]
-    trace.ready[t], trace.dof[t] = True, 1.0 / heaviness
-
-
-@kernel
-def run(bank: Bank, xs: Floats, ys: Floats, level: float, trace: Trace) -> None:
-    """Learn rows, and fill in the trace unless it is empty. With no rows, only derive the forecast.
-
-    There is one entry point because numba compiles all of the step again for each kernel that calls it.
-    """
-    traced = len(trace.ready) > 0
-    if traced:
-        standard, margins = _standard_quantiles(level), _margins(bank)
-    for t in range(max(len(ys), 1)):
-        if traced:
-            _judge(bank, ys[t], margins, trace.pit[t])
-        score = learn_row(bank, xs[t], ys[t], traced) if len(ys) else math.nan
-        forecast(bank)
-        if traced:
-            trace.log_score[t], margins = score, _margins(bank)
-            _report(bank, margins, level, standard, trace, t)
-            _covariance(bank, trace.cov[t])
+        members[k] = weights[k]
+    for i in span(0, len(mean)):
+        mean[i] = means[MEMBERS, i]
+    for t in range(TAILS):
+        heaviness += weights[MEMBERS + t] / DOFS[t]
+    return 1.0 / heaviness
