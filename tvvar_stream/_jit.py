@@ -4,6 +4,7 @@ import functools
 import hashlib
 import logging
 import os
+import re
 import shutil
 import stat
 import tempfile
@@ -66,6 +67,19 @@ def subkernel(function: _Function) -> _Function:
     return cast(_Function, register(function))
 
 
+def unchecked(compiled: _Function) -> _Function:
+    """The kernel for its first call's types. It saves numba's look-up, so the types must never differ."""
+    entry: Any = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            entry = cast(Any, compiled).compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    return compiled if numba.config.DISABLE_JIT else cast(_Function, call)
+
+
 @functools.cache
 def _cache_folder(package: Path) -> Path | None:
     """A writable folder named after all of a package's kernels, and the files that they import names from.
@@ -73,7 +87,7 @@ def _cache_folder(package: Path) -> Path | None:
     numba notices a change in a kernel's own file but not in the files of the kernels that it calls.
     """
     sources = {path.stem: path.read_bytes() for path in sorted(package.glob("*.py"))}
-    kernels = b"".join(source for source in sources.values() if b"_jit import" in source)
+    kernels = b"".join(source for source in sources.values() if re.search(rb"@(sub)?kernel", source))
     imported = (source for stem, source in sources.items() if f"{stem} import".encode() in kernels)
     digest = hashlib.sha256(kernels + b"".join(imported))
     name = f"{package.name}-{digest.hexdigest()[:16]}"

@@ -1,6 +1,7 @@
 """Score both models and every peer, print the tables, and exit with status 1 if a target is missed.
 
-The targets bind on the development sets and the scenarios. On the held-out sets they are only reported.
+The targets bind on the development sets and the scenarios. On the held-out sets, where only the two main
+rivals run, they are only reported.
 """
 
 import sys
@@ -11,27 +12,31 @@ import numpy as np
 from benchmarks.accuracy.cache import peer_scores
 from benchmarks.accuracy.datasets import DEVELOPMENT, HELD_OUT, DataSet
 from benchmarks.accuracy.peers import PEERS
-from benchmarks.accuracy.scenarios import follow
+from benchmarks.accuracy.scenarios import judged
 from benchmarks.accuracy.scoring import WARM_UP, Scores, summarise
-from benchmarks.accuracy.targets import Result, Target, real_targets, scenario_targets
+from benchmarks.accuracy.targets import (
+    RIVALS,
+    Result,
+    Target,
+    further_targets,
+    real_targets,
+    scenario_targets,
+)
 from benchmarks.common import data_folder, print_table
 from tvvar_stream import TVVAR, AutoTVVAR
 from tvvar_stream.models.base import OnlineVAR
 
 
 def model_scores(model: OnlineVAR, returns: np.ndarray) -> Scores:
-    trace, made, judged = follow(returns, model), slice(WARM_UP - 1, -1), slice(WARM_UP, None)
-    return summarise(
-        returns[judged], trace.mean[made], trace.cov[made], trace.log_score[judged], trace.pit[judged]
-    )
+    return summarise(*judged(returns, model, WARM_UP))
 
 
-def measure(data: DataSet) -> Result:
+def measure(data: DataSet, peers: Iterable[str]) -> Result:
     print(f"Scoring {data.name}", file=sys.stderr)
     returns = data.returns()
     models = {"AutoTVVAR": AutoTVVAR(), "TVVAR": TVVAR(order=1, delta=0.98, beta=0.97)}
     scores = {name: model_scores(model, returns) for name, model in models.items()}
-    return Result(data, returns.shape, scores | {peer: peer_scores(peer, returns) for peer in PEERS})
+    return Result(data, returns.shape, scores | {peer: peer_scores(peer, returns) for peer in peers})
 
 
 def print_comparison(title: str, results: list[Result], figure: Callable[[Result, Scores], float]) -> None:
@@ -43,7 +48,7 @@ def print_comparison(title: str, results: list[Result], figure: Callable[[Result
     print_table(["set", *results[0].scores], ([result.data.name, *cells(result)] for result in results))
 
 
-def print_ours(results: list[Result]) -> None:
+def print_ours(title: str, results: list[Result]) -> None:
     header = ["set", "rows", "series", "lead", "RMSE", "95%", "99%", "risk / EWMA-t", "risk / DCC-t"]
     rows = [
         [
@@ -53,11 +58,11 @@ def print_ours(results: list[Result]) -> None:
             f"{result.ours.rmse_ratio:.3f}",
             f"{result.ours.coverage_95:.1%}",
             f"{result.ours.coverage_99:.1%}",
-            *(f"{result.risk_over(peer):.3f}" for peer in ("EWMA-t", "DCC-t")),
+            *(f"{result.risk_over(peer):.3f}" for peer in RIVALS),
         ]
         for result in results
     ]
-    print("AutoTVVAR\n")
+    print(f"{title}\n")
     print_table(header, rows)
 
 
@@ -72,9 +77,8 @@ def main() -> int:
     if not data_folder().is_dir():
         print(f"No data in {data_folder()}: set TVVAR_DATA. See docs/accuracy.md.", file=sys.stderr)
         return 2
-    development, held_out = list(map(measure, DEVELOPMENT)), list(map(measure, HELD_OUT))
-    results = development + held_out
-    print_ours(results)
+    results = [measure(data, PEERS) for data in DEVELOPMENT]
+    print_ours("AutoTVVAR on the development sets", results)
     print_comparison("Mean log score", results, lambda _, scores: scores.log_score)
     print_comparison("RMSE over the zero forecast's", results, lambda _, scores: scores.rmse_ratio)
     print_comparison(
@@ -82,8 +86,10 @@ def main() -> int:
         results,
         lambda result, scores: scores.portfolio_volatility / result.ours.portfolio_volatility,
     )
-    met = all_met("Development sets and scenarios", [*real_targets(development), *scenario_targets()])
-    all_met("Held-out sets", real_targets(held_out))
+    met = all_met("Development sets and scenarios", [*real_targets(results), *scenario_targets()])
+    held_out = [measure(data, RIVALS) for data in HELD_OUT]
+    print_ours("AutoTVVAR on the held-out sets", held_out)
+    all_met("Held-out sets", [*real_targets(held_out), *further_targets()])
     return 0 if met else 1
 
 

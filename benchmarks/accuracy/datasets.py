@@ -64,13 +64,13 @@ def _industries(weighting: str) -> pd.DataFrame:
     return pd.read_csv(io.StringIO(rows), index_col=0).replace(-99.99, np.nan).dropna() / 100
 
 
-def bundled(name: str) -> pd.DataFrame:
+def _bundled(name: str) -> pd.DataFrame:
     """A table that ships with the arch package."""
     return importlib.import_module(f"arch.data.{name}").load()
 
 
 def _indices() -> pd.DataFrame:
-    return _log_returns(pd.concat([bundled(name)["Adj Close"] for name in ("sp500", "nasdaq")], axis=1))
+    return _log_returns(pd.concat([_bundled(name)["Adj Close"] for name in ("sp500", "nasdaq")], axis=1))
 
 
 def _coarse_crypto() -> pd.DataFrame:
@@ -108,10 +108,10 @@ HELD_OUT = (
     DataSet("french10_early", lambda: _percent("french_10ind_daily").iloc[:12_000]),
     DataSet("french49", lambda: _industries("Value")),
     DataSet("french98", lambda: pd.concat(map(_industries, ("Value", "Equal")), axis=1).dropna()),
-    DataSet("french_factors", lambda: bundled("frenchdata")[["Mkt-RF", "SMB", "HML"]] / 100),
+    DataSet("french_factors", lambda: _bundled("frenchdata")[["Mkt-RF", "SMB", "HML"]] / 100),
     DataSet("us_indices", _indices),
-    DataSet("oil", lambda: _log_returns(bundled("wti").dropna())),
-    DataSet("vix", lambda: _log_returns(bundled("vix").dropna())),
+    DataSet("oil", lambda: _log_returns(_bundled("wti").dropna())),
+    DataSet("vix", lambda: _log_returns(_bundled("vix").dropna())),
     DataSet("crypto_15m", _coarse_crypto, intraday=True),
     DataSet("trades_2s", lambda: _bars("ticks_us_4stocks", "2s"), intraday=True, mostly_zeros=True),
     DataSet("crypto_1m_late", lambda: _prices("bars_1m_crypto7").iloc[-12_000:], intraday=True),
@@ -124,4 +124,18 @@ HELD_OUT = (
         mostly_zeros=True,
     ),
 )
-"""No default was chosen on these."""
+"""No constant of AutoTVVAR was fitted to these."""
+
+
+def held_out_levels() -> dict[str, np.ndarray]:
+    from statsmodels import datasets
+
+    macro, danish = datasets.macrodata.load_pandas().data, datasets.danish_data.load_pandas().data
+    tables = {
+        "US output, in logs": np.log(macro[["realgdp", "realcons", "realinv"]]),
+        "US rates": macro[["infl", "unemp", "tbilrate"]],
+        "Danish money": danish,
+        "bond yields": _bundled("default"),
+        "VIX level": _bundled("vix").dropna(),
+    }
+    return {name: levels.to_numpy(dtype=float) for name, levels in tables.items()}

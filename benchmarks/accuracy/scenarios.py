@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 
+from benchmarks.accuracy.scoring import Scores, summarise
 from tvvar_stream import TVVAR, AutoTVVAR
 from tvvar_stream.models.base import OnlineVAR
 from tvvar_stream.models.trace import Trace
@@ -19,6 +20,18 @@ BAD_PRINTS = {
 def follow(rows: np.ndarray, model: OnlineVAR | None = None) -> Trace:
     """Row t of the forecasts is made after learning row t."""
     return (model or AutoTVVAR())._trace(tuple(range(rows.shape[1])), np.ascontiguousarray(rows), 0.95)
+
+
+def judged(returns: np.ndarray, model: OnlineVAR, warm_up: int) -> tuple[np.ndarray, ...]:
+    """The arguments of ``summarise`` for the rows after the warm-up."""
+    trace, made, seen = follow(returns, model), slice(warm_up - 1, -1), slice(warm_up, None)
+    return returns[seen], trace.mean[made], trace.cov[made], trace.log_score[seen], trace.pit[seen]
+
+
+def short_histories(returns: np.ndarray) -> Scores:
+    """A fresh model for each stretch of 100 rows, judged from its 21st."""
+    runs = [judged(returns[end - 100 : end], AutoTVVAR(), 20) for end in range(100, len(returns) + 1, 100)]
+    return summarise(*map(np.concatenate, zip(*runs, strict=True)))
 
 
 def volatilities(rows: np.ndarray) -> np.ndarray:

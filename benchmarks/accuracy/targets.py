@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.accuracy import scenarios
-from benchmarks.accuracy.datasets import DataSet, table
+from benchmarks.accuracy.datasets import DEVELOPMENT, HELD_OUT, DataSet, held_out_levels, table
 from benchmarks.accuracy.scoring import Scores
+
+RIVALS = ("EWMA-t", "DCC-t")
 
 
 class Result(NamedTuple):
@@ -22,7 +24,7 @@ class Result(NamedTuple):
     @property
     def lead(self) -> float:
         """The log score per series above the better of EWMA-t and DCC-t."""
-        rivals = self.scores["EWMA-t"].log_score, self.scores["DCC-t"].log_score, self.data.rival_log_score
+        rivals = *(self.scores[peer].log_score for peer in RIVALS), self.data.rival_log_score
         return (self.ours.log_score - max(rivals)) / self.shape[1]
 
     def risk_over(self, peer: str) -> float:
@@ -74,9 +76,10 @@ def scenario_targets() -> Iterator[Target]:
     }
     yield Target("RMSE over a tuned TVVAR's: drifting VARs", drifting, most=1.05)
     markets = {f"seed {seed}": scenarios.market(600, 4, seed) for seed in range(20)}
+    real = {data.name: data.returns()[:600] for data in DEVELOPMENT if not data.mostly_zeros}
     effects = {
         f"{kind}, {name}": scenarios.bad_print_effect(returns, 500, left)
-        for name, returns in markets.items()
+        for name, returns in (markets | real).items()
         for kind, left in scenarios.BAD_PRINTS.items()
     }
     yield Target("Change in volatility 10 rows after a bad print", effects, most=0.25)
@@ -86,3 +89,13 @@ def scenario_targets() -> Iterator[Target]:
     units = np.array([1e-6, 1.0, 1e6, 3.7])
     effects = {name: scenarios.units_effect(returns, units) for name, returns in markets.items()}
     yield Target("Effect of units, in standard deviations", effects, most=1e-6)
+
+
+def further_targets() -> Iterator[Target]:
+    """Held-out levels, and short histories cut from the held-out returns."""
+    errors = {name: scenarios.error_over_tuned(levels, 40) for name, levels in held_out_levels().items()}
+    for name, error in errors.items():
+        yield Target(f"RMSE over a tuned TVVAR's: {name}", {name: error}, most=1.05)
+    young = {data.name: scenarios.short_histories(data.returns()) for data in HELD_OUT if not data.intraday}
+    yield Target("Rows 21 to 100: RMSE over zero's", {n: s.rmse_ratio for n, s in young.items()}, most=1.003)
+    yield Target("Rows 21 to 100: 95% coverage", {n: s.coverage_95 for n, s in young.items()}, 0.94, 0.965)

@@ -38,10 +38,11 @@ def test_macro_levels_are_forecast_as_well_as_by_a_tuned_tvvar():
 
 @pytest.mark.parametrize("width", [4, 70])
 def test_levels_and_returns_can_share_a_universe(width):
-    rows = market(600, width)
+    shocks = market(600, width)
+    rows = shocks.copy()
     rows[:, 0] = 1e4 + rows[:, 0].cumsum()
     rows[:, 1] += 100
-    assert rmse(rows, 100).max() < 0.0108
+    assert np.all(rmse(rows, 100) < 1.03 * np.sqrt(np.mean(shocks[100:] ** 2, axis=0)))
 
 
 def test_a_level_far_from_zero_is_found_within_a_few_rows():

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from tvvar_stream._jit import unchecked
 from tvvar_stream._types import Floats, State
 from tvvar_stream.models import auto_state, auto_stored, auto_systems, checks, factors
 from tvvar_stream.models.auto_layout import DOFS, MEMBER_TABLE, MEMBERS, Bank
@@ -14,6 +15,8 @@ from tvvar_stream.models.distributions import Distribution, Mixture, StudentT
 from tvvar_stream.models.inputs import Names
 from tvvar_stream.models.systems import System
 from tvvar_stream.models.trace import Trace
+
+_run_row = unchecked(run)
 
 
 class AutoTVVAR(OnlineVAR):
@@ -32,12 +35,12 @@ class AutoTVVAR(OnlineVAR):
     ...     model.learn_one({}, {name: returns[name] for name in ("IBM", "KO", "XOM")})
     >>> dist = model.predict_dist_one({})
     >>> dist.std.round(1)
-    X
+    array([1.9, 1.4, 2.2])
     >>> lower, upper = dist.interval(0.99)
     >>> lower.round(1)
-    X
+    array([-5.8, -4.2, -6.9])
     >>> max(model.member_weights, key=model.member_weights.get)
-    X
+    'own lags'
     """
 
     _bank: Bank
@@ -61,7 +64,7 @@ class AutoTVVAR(OnlineVAR):
         )
 
     def _learn_row(self, x: Floats, y: Floats) -> None:
-        run(self._bank, x[None], y[None], 0.0, NO_TRACE)
+        _run_row(self._bank, x[None], y[None], 0.0, NO_TRACE)
 
     def _learn_rows(self, xs: Floats, ys: Floats) -> None:
         run(self._bank, xs, ys, 0.0, NO_TRACE)

@@ -86,7 +86,8 @@ def _guard(one: Record, variance: float, calm: float) -> float:
     idle = 1.0 - 1.0 / one.usual_gap
     sparse = max(idle * idle * one.move_variance / one.usual_gap - variance, 0.0)
     quiet = max(QUIET_FLOOR * one.slow_variance / max(calm * calm, 1.0) - one.medium_variance, 0.0)
-    stale = min(max(STALE_GROWTH * (one.still_rows / one.usual_gap - 2.0), 0.0), MOST_STALE)
+    chance = 2.0 + 5.0 * idle  # the gaps that it sits out by chance, once in some hundreds of moves
+    stale = min(max(STALE_GROWTH * (one.still_rows / one.usual_gap - chance), 0.0), MOST_STALE)
     return float(max(sparse, quiet) + (variance + sparse) * (stale + RIDGE))
 
 

@@ -66,8 +66,9 @@ def series_gradient(
         ahead = outlook[i]
         if ahead.verdict == LEARNED:
             own = series[i].own_variance / (ahead.unit * ahead.unit)
-            gradient[OWN_DIAL] += 0.5 * own * (weight * a[i] * a[i] - precision[i, i])
-            slope = 0.5 * (weight * a[i] * z[i] - 1.0 + ahead.guard * precision[i, i])
+            diagonal = weight * a[i] * a[i] - precision[i, i]
+            gradient[OWN_DIAL] += 0.5 * own * diagonal
+            slope = 0.5 * (weight * a[i] * z[i] - 1.0 - ahead.guard * diagonal)
             for k in range(SIGNALS):
                 gradient[SERIES_DIALS + k] += slope * ahead.signals[k]
             slope = return_share * weight * a[i] * ahead.unit / ahead.width
@@ -99,14 +100,19 @@ def factor_gradient(
 
 
 @subkernel
-def turn_dials(common: Record, step: Floats) -> None:
-    """A Newton step, with the curvature summed from the gradients' products. Then a drift to the prior."""
+def turn_dials(common: Record, activity: float, step: Floats) -> None:
+    """A Newton step, with the curvature summed from the gradients' products. Then a drift to the prior.
+
+    Such a step discounts a large gradient. Where series seldom move every tick gives one, and the zeros would
+    win, so the gradient is scaled down by the ``activity``.
+    """
     dials, P, gradient, total = common.dials, common.dial_uncertainty, common.gradient, 1.0
     for k in range(DIALS):
         slope = 0.0
         for j in range(DIALS):
             slope += P[k, j] * gradient[j]
-        step[k], total = slope, total + gradient[k] * slope
+        step[k] = activity * slope
+        total += activity * gradient[k] * step[k]
     inverse = 1.0 / max(total * (1.0 + 1e-9), 1.0)
     for j in range(DIALS):
         lead, spread = step[j], DIAL_SPREADS[j]

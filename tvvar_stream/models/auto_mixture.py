@@ -95,18 +95,25 @@ def summarise_members(common: Record, weights: Floats) -> tuple[float, float]:
 
 
 @subkernel
-def row_weight(series: Records, outlook: Records, weights: Floats, size: float, distance: float) -> float:
+def mean_activity(series: Records, outlook: Records) -> float:
+    """The share of rows in which a series moves, among those that are learned from."""
+    total, count = 0.0, 0.0
+    for i in range(len(series)):
+        if outlook[i].verdict == LEARNED:
+            total, count = total + 1.0 / series[i].usual_gap, count + 1.0
+    return total / count
+
+
+@subkernel
+def row_weight(weights: Floats, activity: float, size: float, distance: float) -> float:
     """Student t's weight, which is small for an outlying row.
 
     It tends to 1 where series seldom move, or their zeros would pass for the rule and ticks for outliers.
     """
-    dof, activity, count = 0.0, 0.0, 0.0
+    dof = 0.0
     for t in range(TAILS):
         dof += weights[MEMBERS + t] * DOFS[t]
-    for i in range(len(series)):
-        if outlook[i].verdict == LEARNED:
-            activity, count = activity + 1.0 / series[i].usual_gap, count + 1.0
-    dof *= (count / activity) ** 3.0
+    dof /= activity * activity * activity
     return (dof + size) / (dof - 2.0 + distance)
 
 
@@ -116,11 +123,13 @@ def calibrate(common: Record, outlook: Records, C: Floats, z: Floats) -> None:
 
     The joint likelihood, which tunes all else, is ruled by the many quiet directions, and leaves single
     series' intervals too narrow. It is also nearly flat in the overall scale, so this costs little.
+    A guarded series is too wide on purpose, so it has less say.
     """
     limit, excess, count = BOUND * BOUND * math.exp(common.calibration), 0.0, 0.0
     for i in range(len(z)):
         if outlook[i].verdict == LEARNED:
-            excess, count = excess + (z[i] * z[i] > limit * C[i, i]) - MISSES, count + 1.0
+            say = 1.0 - outlook[i].guard / C[i, i]
+            excess, count = excess + say * ((z[i] * z[i] > limit * C[i, i]) - MISSES), count + say
     rows = min(CALIBRATION_ROWS[0] + common.count, CALIBRATION_ROWS[1])
-    moved = common.calibration + excess / (count * rows * MISSES_PER_CALIBRATION)
+    moved = common.calibration + excess / (max(count, 1.0) * rows * MISSES_PER_CALIBRATION)
     common.calibration = min(max(moved, 0.0), MOST_CALIBRATION)

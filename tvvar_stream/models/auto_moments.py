@@ -9,6 +9,7 @@ from tvvar_stream.models.auto_series import LEARNED, clip, learning_rate
 from tvvar_stream.models.factors import span
 
 MOMENT_RATES = (0.06, 0.012, 0.0015)
+MOST_WIDTH = 2.0  # in units. The unit will catch up with a storm, which must not then count twice
 OWN_RATE = 0.06
 OWN_CLIP = 16.0
 SURPRISE_CLIP = 8.0
@@ -71,7 +72,8 @@ def learn_moments(series: Records, outlook: Records, S: Floats, products: Floats
             rate = learning_rate(
                 MOMENT_RATES[k], count - 1.0 if ahead.verdict == LEARNED else max(count, 2.0)
             )
-            keep, gain = math.sqrt(1.0 - rate), math.sqrt(rate) * ahead.width / (ahead.unit if k else 1.0)
+            scale = min(ahead.width / ahead.unit, MOST_WIDTH) if k else ahead.width
+            keep, gain = math.sqrt(1.0 - rate), math.sqrt(rate) * scale
             undo, before = 1.0, S[k, i, i]
             if ahead.verdict != LEARNED:
                 after = keep * keep * before + gain * gain * products[i, i]

@@ -84,7 +84,8 @@ def _learn_jointly(bank: Bank, y: Floats, n: int) -> None:
     spread, return_share = mixture.summarise_members(common, weights)
     errors.set_errors(series, outlook, y, means, spread, z)
     distance = errors.set_pull(outlook, C, precision, spread, z, a)
-    weight = mixture.row_weight(series, outlook, weights, size, distance)
+    activity = mixture.mean_activity(series, outlook)
+    weight = mixture.row_weight(weights, activity, size, distance)
 
     mixture.set_densities(common, bank.distances[n - 1], size, 1.0)
     mixture.weigh_evidence(common, weights, spare)
@@ -98,7 +99,7 @@ def _learn_jointly(bank: Bank, y: Floats, n: int) -> None:
     dials.blend_gradient(S, common, outlook, precision, a, weight, work)
     dials.series_gradient(series, common, outlook, precision, z, a, weight, return_share)
     move = dials.factor_gradient(common, outlook, precision, a, weight, spare)
-    dials.turn_dials(common, spare)
+    dials.turn_dials(common, activity, spare)
 
     moments.learn_market(common, weight * distance / size - 1.0, move, weight)
     moments.learn_own_variances(series, outlook, precision, a, weight)

@@ -5,11 +5,16 @@ They give what ``Mixture`` gives, many times faster, by using the mixture's stru
 
 import math
 
+import numpy as np
+
 from tvvar_stream._jit import subkernel
 from tvvar_stream._types import Floats
 from tvvar_stream.models.auto_layout import DOFS, MEMBERS, TAILS, Records
 from tvvar_stream.models.auto_series import clip
 from tvvar_stream.models.factors import span
+
+_TERMS = (DOFS // 2).astype(np.int64)
+_RATIOS = 1.0 + (_TERMS[:, None] - 1.0) / np.arange(1, _TERMS.max())  # of each term to the one before
 
 
 @subkernel
@@ -20,12 +25,12 @@ def _standard_margin(x: float, weights: Floats) -> tuple[float, float, float]:
     """
     below, density, slope = 0.0, 0.0, 0.0
     for t in range(TAILS):
-        dof, n = DOFS[t], int(DOFS[t]) // 2
+        dof = DOFS[t]
         inverse = 1.0 / math.sqrt(dof - 2.0 + x * x)
         u, v = 0.5 + 0.5 * x * inverse, 0.5 - 0.5 * x * inverse
         total = term = weights[MEMBERS + t] * u
-        for j in range(1, n):
-            term *= u * v * ((n - 1.0 + j) / j)
+        for j in span(0, _TERMS[t] - 1):
+            term *= u * v * _RATIOS[t, j]
             total = total * u + term
         height = 2.0 * (dof - 1.0) * term * v * inverse
         below, density = below + total, density + height
