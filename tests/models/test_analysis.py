@@ -64,6 +64,12 @@ def test_an_unknown_or_ambiguous_name_is_refused():
         found["const", "a"]
 
 
+def test_a_look_up_takes_two_names(model):
+    for result in (model.coefficients(), model.impulse_responses(), model.connectedness()):
+        with pytest.raises(TypeError, match=r"give two names, as in .*, got 'ab'"):
+            result["ab"]
+
+
 def test_impulse_responses_agree_with_statsmodels(model):
     fit, ratio = least_squares(model)
     unit, orthogonal = (model.impulse_responses(8, shock=shock) for shock in ("unit", "orthogonal"))

@@ -1,6 +1,7 @@
 """Looking several steps ahead."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.tsa.api import VAR
@@ -120,6 +121,18 @@ def test_an_explosive_estimate_is_damped_except_in_the_printed_form():
     assert_allclose(full[0].mean, printed[0].mean)
     assert abs(full[-1].mean).max() < 3 * abs(full[0].mean).max() < 1e-10 * abs(printed[-1].mean).max()
     assert is_sound(full[-1])
+    with pytest.raises(ValueError, match="the printed form overflows within 2,500 steps"):
+        model.forecast_dist(2500, form="printed")
+
+
+@both_models
+def test_future_features_may_be_a_frame_an_array_or_a_generator(make):
+    model, xs = make(), np.array([[1.0, np.nan], [-2.0, 3.0]])
+    model.learn_many(returns(50, 2, seed=1), returns(50))
+    expected = model.forecast(2, [{0: 1.0}, {0: -2.0, 1: 3.0}])
+    assert expected != model.forecast(2)
+    for given in (xs, pd.DataFrame(xs)[[1, 0]], iter(as_dicts(xs, range(2)))):
+        assert model.forecast(2, given) == expected
 
 
 @both_models

@@ -161,7 +161,7 @@ def test_a_parameter_for_each_regressor_fixes_the_names(fixed):
     ("call", "message"),
     [
         (lambda model: model.forecast(0), "horizon must be a whole number from 1 to 10,000, got 0"),
-        (lambda model: model.forecast(2, [{}]), "for each of the 2 steps, got 1"),
+        (lambda model: model.forecast(2, [{}]), "of each of the 2 steps, got 1"),
         (lambda model: model.forecast_dist(2, form="paper"), "form must be one of 'full', 'printed'"),
         (lambda model: model.simulate(2, 0), "n must be a whole number from 1"),
         (lambda model: model.simulate(10_000, 10**6), "lower n or horizon"),

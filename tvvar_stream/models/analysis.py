@@ -39,7 +39,7 @@ class Coefficients:
     upper: Floats
 
     def __getitem__(self, key: tuple[Hashable, Hashable]) -> Coefficient:
-        regressor, name = key
+        regressor, name = _pair(key, "regressor, series")
         place = _position(regressor, self.regressors, "regressor"), _position(name, self.names, "series")
         return Coefficient(*(float(array[place]) for array in (self.mean, self.std, self.lower, self.upper)))
 
@@ -55,7 +55,7 @@ class ImpulseResponses:
     values: Floats
 
     def __getitem__(self, key: tuple[Hashable, Hashable]) -> Floats:
-        response, shock = (_position(name, self.names, "series") for name in key)
+        response, shock = (_position(name, self.names, "series") for name in _pair(key, "response, shock"))
         return self.values[:, response, shock]
 
 
@@ -70,7 +70,7 @@ class Connectedness:
     table: Floats
 
     def __getitem__(self, key: tuple[Hashable, Hashable]) -> float:
-        response, shock = (_position(name, self.names, "series") for name in key)
+        response, shock = (_position(name, self.names, "series") for name in _pair(key, "receiver, source"))
         return float(self.table[response, shock])
 
     @property
@@ -96,6 +96,12 @@ class Connectedness:
     def total(self) -> float:
         """The Diebold-Yilmaz index, as a fraction: the mean share that comes from other series."""
         return float(self.from_others.mean())
+
+
+def _pair(key: object, roles: str) -> tuple[Hashable, Hashable]:
+    if not isinstance(key, tuple) or len(key) != 2:
+        raise TypeError(f"give two names, as in [{roles}], got {reprlib.repr(key)}")
+    return key
 
 
 def _position(name: Hashable, known: Names, role: str) -> int:

@@ -11,7 +11,7 @@ from tvvar_stream._errors import InputError
 from tvvar_stream._types import Floats
 from tvvar_stream.models import analysis, checks, systems
 from tvvar_stream.models.distributions import Distribution, Prediction
-from tvvar_stream.models.inputs import Row, read_row
+from tvvar_stream.models.inputs import Row, Rows, read_row, read_rows
 from tvvar_stream.models.learner import Learner
 from tvvar_stream.models.outlook import Form, Outlook, noise
 from tvvar_stream.models.systems import System
@@ -57,11 +57,11 @@ class OnlineVAR(Learner):
         """The joint distribution of the next row, or None until the lags are filled."""
         return self.predict_one(x).dist
 
-    def forecast(self, horizon: int, xs: Sequence[Row] | None = None) -> list[Prediction]:
+    def forecast(self, horizon: int, xs: Rows | None = None) -> list[Prediction]:
         """The means of the next ``horizon`` rows, which are empty until the lags are filled.
 
-        Each carries its distribution as ``.dist``. ``xs`` holds the features of each of those rows; without
-        it they are zero. Explosive roots are damped.
+        Each carries its distribution as ``.dist``. ``xs`` holds the features of each of those rows, as dicts
+        or a frame; without it they are zero. Explosive roots are damped.
         """
         features = self._future_features(horizon, xs)
         if not self._is_ready():
@@ -73,7 +73,7 @@ class OnlineVAR(Learner):
         return predictions
 
     def forecast_dist(
-        self, horizon: int, xs: Sequence[Row] | None = None, *, form: Form = "full"
+        self, horizon: int, xs: Rows | None = None, *, form: Form = "full"
     ) -> list[Distribution]:
         """The distribution of each of the next ``horizon`` rows.
 
@@ -82,7 +82,7 @@ class OnlineVAR(Learner):
         horizon
             How many rows to look ahead.
         xs
-            The features of each of those rows; without it they are zero.
+            The features of each of those rows, as dicts or a frame; without it they are zero.
         form
             "full" passes shocks and coefficient errors through the lags, and damps explosive roots.
             "printed" is the paper's formula, which does neither: its bounds are too narrow for persistent
@@ -98,7 +98,7 @@ class OnlineVAR(Learner):
         horizon: int,
         n: int = 1000,
         seed: int | np.random.Generator | None = None,
-        xs: Sequence[Row] | None = None,
+        xs: Rows | None = None,
     ) -> Floats:
         """``n`` joint paths of the next ``horizon`` rows, shaped (n, horizon, series).
 
@@ -169,12 +169,11 @@ class OnlineVAR(Learner):
         members = self._ready_systems()
         return members if horizon == 1 else [systems.damped(system) for system in members]
 
-    def _future_features(self, horizon: int, xs: Sequence[Row] | None) -> Floats:
+    def _future_features(self, horizon: int, xs: Rows | None) -> Floats:
         horizon = checks.whole_number("horizon", horizon, 1, checks.MAX_HORIZON)
         if xs is None:
             return np.zeros((horizon, len(self._features.names)))
-        if len(xs) != horizon:
-            raise InputError(
-                f"xs must hold one dict of features for each of the {horizon} steps, got {len(xs)}"
-            )
-        return np.array([self._features.arrange(read_row(x, "feature"), 0.0) for x in xs])
+        rows = read_rows(xs, self._features.names)
+        if len(rows) != horizon:
+            raise InputError(f"xs must hold the features of each of the {horizon} steps, got {len(rows)}")
+        return np.array([self._features.arrange(row, 0.0) for row in rows])

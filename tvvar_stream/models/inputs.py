@@ -18,6 +18,7 @@ from tvvar_stream.models.checks import NotANumberError
 
 Names: TypeAlias = tuple[Hashable, ...]
 Row: TypeAlias = Mapping[Any, Any]
+Rows: TypeAlias = Iterable[Any]
 Role: TypeAlias = Literal["series", "feature"]
 
 # The filters form fourth powers of ratios of values, and those must not overflow.
@@ -137,6 +138,14 @@ def read_table(table: Any, role: Role, known: Names) -> tuple[Names, Floats]:
                 _read_value(cell, name, role, f" in row {row}") for row, cell in enumerate(column)
             ]
     return names, values
+
+
+def read_rows(xs: Rows, known: Names) -> list[dict[Hashable, float]]:
+    """The features that are present in each row of a list of dicts, a frame or an array."""
+    if isinstance(xs, np.ndarray) or hasattr(type(xs), "columns"):
+        names, values = read_table(xs, "feature", known)
+        xs = (dict(zip(names, row, strict=True)) for row in values.tolist())
+    return [read_row(x, "feature") for x in xs]
 
 
 def check_range(names: Names, rows: Floats) -> None:

@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from tvvar_stream._errors import InputError
 from tvvar_stream._types import Floats
 from tvvar_stream.models import checks, systems
 from tvvar_stream.models.distributions import Distribution, Mixture, StudentT
@@ -61,7 +62,14 @@ class Outlook:
         return paths
 
     def _path(self, system: System) -> list[StudentT]:
-        regressors, means = systems.mean_path(system, self.features)
         scales = systems.full_scales if self.form == "full" else systems.printed_scales
-        steps = zip(means, scales(system, regressors), strict=True)
-        return [StudentT._from_scale(self.names, mean, scale, system.dof) for mean, scale in steps]
+        with np.errstate(over="ignore", invalid="ignore"):
+            regressors, means = systems.mean_path(system, self.features)
+            steps = zip(means, scales(system, regressors), strict=True)
+            path = [StudentT._from_scale(self.names, mean, scale, system.dof) for mean, scale in steps]
+        if not np.isfinite(path[-1]._factor).all():
+            raise InputError(
+                f"the {self.form} form overflows within {len(path):,} steps, since the estimate has an "
+                "explosive root: lower the horizon"
+            )
+        return path
