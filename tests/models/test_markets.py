@@ -33,7 +33,7 @@ def test_the_future_changes_no_earlier_forecast(make):
 
 
 @pytest.mark.parametrize("make", [TVVAR, lambda: TVVAR(2, 0.97, 1.0, prior_mean=1), AutoTVVAR])
-@pytest.mark.parametrize("units", [[1e-6, 1, 1, 1], [1, 1e6, 1, 1e-6], [1e-20, 1e20, -1, 1e6]])
+@pytest.mark.parametrize("units", [[1e-6, 1, 1, 1], [1, 1e6, 1, 1e-6], [1e-20, 1e20, 1, 1e6]])
 def test_units_only_rescale_forecasts(make, units):
     data, xs = returns(300, 4), returns(300, 1, seed=1)
     data[:, 1] = 100 + data[:, 1].cumsum()
@@ -51,8 +51,15 @@ def test_units_only_rescale_forecasts(make, units):
             unit = np.array(units[: len(plain.names)])
             for one, other in zip(expected, found, strict=True):
                 assert_allclose((other.mean / unit - one.mean) / one.std, 0, atol=1e-7)
-                assert_allclose(other.std / abs(unit), one.std, rtol=1e-7)
-                assert_allclose(other.corr * np.sign(np.outer(unit, unit)), one.corr, atol=1e-7)
+                assert_allclose(other.std / unit, one.std, rtol=1e-7)
+                assert_allclose(other.corr, one.corr, atol=1e-7)
+
+
+def test_tvvar_treats_falls_and_rises_alike():
+    data, signs = returns(100), np.array([1, -1, 1])
+    plain, flipped = traced(TVVAR(), data), traced(TVVAR(), data * signs)
+    assert_allclose(flipped.mean * signs, plain.mean)
+    assert_allclose(flipped.cov * np.outer(signs, signs), plain.cov)
 
 
 @both_models
