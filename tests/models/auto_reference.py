@@ -103,9 +103,13 @@ class Reference:
         fast, medium, slow, trend, count = map(self.each, ("fast", "medium", "slow", "trend", "count"))
         f.unit, ones, since = self.each("unit"), np.ones(len(count)), self.each("since_jump")
         ratios = np.log([0.05 + fast / f.unit**2, slow / f.unit**2])
-        f.signals = np.array([ones, *ratios, trend, trend**2, self.market[0] * ones, self.market[1] * ones])
+        surprises = np.outer(self.market[:2], ones)
+        f.signals = np.array([ones, *ratios, trend, trend**2 / self.each("gap"), *surprises])
         growth = np.exp(np.clip(self.dials[SIGNALS] @ f.signals, -4, 4) * (count > 0))
-        f.width = f.unit * np.sqrt(growth * (1 + 5 * 0.6**since * (since < 20)))
+        moves = np.maximum(self.each("moves"), 1)
+        f.width = f.unit * np.sqrt(
+            growth * (1 + 4 / moves + 20 / moves**3) * (1 + 5 * 0.6**since * (since < 20))
+        )
 
         f.parts = np.array([self.S[0] / np.outer(f.unit, f.unit), self.S[1], self.S[2]])
         C = np.tensordot(np.exp(self.dials[BLEND]), f.parts, 1)

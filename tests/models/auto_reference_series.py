@@ -94,8 +94,7 @@ class Series:
     def start(self, y):
         if self.seen is None or y == self.seen:
             variance = y**2 or 1.0
-            rest = variance if self.seen is None else 0.0
-            self.loss = {"zero": variance, "centre": rest, "last": rest}
+            self.loss = {"zero": variance, "centre": 0.0, "last": 0.0}
             self.centre, self.lags = y, [y, y, y]
         else:
             variance = (y - self.seen) ** 2

@@ -7,6 +7,7 @@ from tvvar_stream._types import Floats
 from tvvar_stream.models.auto_layout import FACTOR_DIALS, OWN_DIAL, SERIES_DIALS, SIGNALS, Record, Records
 from tvvar_stream.models.auto_series import JUMP_MEMORY, anchor_kind, clip, unit
 from tvvar_stream.models.factors import span
+from tvvar_stream.models.tvvar_guards import caution
 
 JUMP_BOOST = 5.0  # the variance that a jump adds, as a multiple
 JUMP_FADE = 0.6
@@ -27,12 +28,13 @@ def set_widths(series: Records, common: Record, outlook: Records) -> None:
         inverse, exponent = 1.0 / (ahead.unit * ahead.unit), 0.0
         signals[0], signals[1] = 1.0, math.log(0.05 + one.fast_variance * inverse)
         signals[2], signals[3] = math.log(one.slow_variance * inverse), one.trend
-        signals[4], signals[5], signals[6] = one.trend * one.trend, common.fast_surprise, common.slow_surprise
+        signals[4] = one.trend * one.trend / one.usual_gap  # where moves are rare, one tick is no trend
+        signals[5], signals[6] = common.fast_surprise, common.slow_surprise
         if one.count > 0.0:
             log_ratios, moving = log_ratios + math.log(one.medium_variance / one.slow_variance), moving + 1.0
             for k in range(SIGNALS):
                 exponent += common.dials[SERIES_DIALS + k] * signals[k]
-        ahead.width = ahead.unit * math.exp(0.5 * clip(exponent, 4.0))
+        ahead.width = ahead.unit * math.sqrt(caution(one.moves) * math.exp(clip(exponent, 4.0)))
         if one.rows_since_jump < JUMP_MEMORY:
             ahead.width *= math.sqrt(1.0 + JUMP_BOOST * JUMP_FADE**one.rows_since_jump)
     common.calm = math.exp(-0.5 * log_ratios / max(moving, 1.0))

@@ -105,7 +105,7 @@ def _start(one: Record, y: float) -> None:
         one.centre, one.still_rows = 0.5 * (y + one.seen), 0.0
     else:
         variance = one.loss_of_zero = y * y if abs(y) >= LEAST_MOVE else 1.0
-        one.loss_of_centre = one.loss_of_last = variance if one.count < 0.0 else 0.0
+        one.loss_of_centre = one.loss_of_last = 0.0  # it may be a level, so expect the same again
         one.count, one.usual_gap, one.rows_since_jump = 0.0, 1.0, JUMP_MEMORY
         one.centre = one.lag1 = one.lag2 = y
     one.fast_variance = one.medium_variance = one.slow_variance = variance
