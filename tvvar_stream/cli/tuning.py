@@ -63,7 +63,7 @@ def tune_files(
     with opened(files, asked, file_flags) as (dataset, universe), progress(dataset.size) as show:
         for names, _, rows in observations(_batches(dataset, show), universe, warner(dataset)):
             tournament.learn(names, rows)
-    result = {"bar": universe.bar} | ranking(tournament)
+    result: dict[str, Any] = {"bar": universe.bar} | ranking(tournament)
     if out:
         # An inferred bar is part of what was tuned. Inferred units describe this file, not a live feed.
         changes = overrides | {"bar": universe.bar, "model": {"type": "tvvar", **result["best"]}}

@@ -6,7 +6,7 @@ rows, which is known only at the end; totals are therefore kept for each order's
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class Standings(NamedTuple):
 
 
 class Tournament:
-    def __init__(self, grid: Grid, priors: Mapping[str, float], warmup: int | None = None) -> None:
+    def __init__(self, grid: Grid, priors: Mapping[str, Any], warmup: int | None = None) -> None:
         """``priors`` go to every candidate. ``warmup`` replaces the rows that the orders call for."""
         self._grid, self._warmup = grid, warmup
         if (count := len(grid.orders) * len(grid.deltas) * len(grid.betas)) > MAX_CANDIDATES:
@@ -94,8 +94,8 @@ class Tournament:
             self._totals[index] = np.vstack([self._totals[index], counted]).cumsum(axis=0)[-1]
             self._scored[index] += len(counted)
         self.rows += len(rows)
-        self.values += np.count_nonzero(~np.isnan(rows))
-        self.zeros += np.count_nonzero(rows == 0)
+        self.values += int(np.count_nonzero(~np.isnan(rows)))
+        self.zeros += int(np.count_nonzero(rows == 0))
 
     def _check_memory(self, series: int) -> None:
         needed = sum(8 * (1 + (each.order + 1) * series) ** 2 for each in self._models)
