@@ -18,7 +18,9 @@ def test_peers_are_scored_by_the_best_student_t_of_their_covariance():
     rows = truth.rvs(20_000)
     scores = student_scores(rows, 0.0, np.broadcast_to(cov, (len(rows), 2, 2)), 3.0, 6.0, np.inf)
     assert scores.log_score == pytest.approx(truth.logpdf(rows).mean())
-    assert (scores.coverage_95, scores.coverage_99) == pytest.approx((0.95, 0.99), abs=0.003)
+    for level, coverage in ((0.95, scores.coverage_95), (0.99, scores.coverage_99)):
+        _, bound = stats.t.interval(level, 6, scale=np.sqrt(truth.shape.diagonal()))
+        assert coverage == np.mean(np.abs(rows) <= bound)
     assert scores.portfolio_volatility == pytest.approx(np.linalg.inv(cov).sum() ** -0.5, rel=0.02)
 
 
