@@ -140,6 +140,14 @@ def test_a_bad_print_reaches_neither_the_model_nor_the_accounts():
         assert seen.rejected == [(2, "suspect")]
 
 
+@pytest.mark.parametrize(("last", "booked"), [(-0.95, -0.95), (-1, -1), (99, 0)])
+def test_a_collapse_followed_by_silence_is_booked_once_and_a_leap_is_not(last, booked):
+    ticks = [move(0, "A", 0.01), move(1, "A", last), *(move(t, "B", 0.01) for t in range(1, 9))]
+    seen = Seen(ticks, bar="1s", time={"stale_after": "3s"})
+    assert [seen.moves[end]["A"] for end in range(2, 9)] == [0, 0, 0, 0, booked, 0, 0]
+    assert not any("A" in seen.observed[end] for end in range(2, 9))
+
+
 def test_a_confirmed_crash_reaches_the_accounts_only():
     seen = Seen([*(tick(t, "A", p) for t, p in enumerate([100, 100, 4, 5, 6])), beat(5)], bar="1s")
     assert [seen.observed[end] for end in (3, 4, 5)] == [{}, {}, {"A": 0.2}]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tvvar_stream._jit import kernel
+from tvvar_stream._jit import kernel, subkernel
 from tvvar_stream._types import Codes, Floats, Ints
 from tvvar_stream.stream.events import HEARTBEAT, IN_ROW, PRICE, RETURN, ROW_END, VALUE
 from tvvar_stream.stream.times import DAY, HOUR, MINUTE
@@ -67,7 +67,7 @@ class Tables(NamedTuple):
     moves: Any  # (rows, slots) MOVE: the closed bars
 
 
-@kernel
+@kernel(allocates=False)
 def gather(
     time: Ints,
     kind: Codes,
@@ -99,7 +99,8 @@ def gather(
                 if witness == len(time) and witness - i < MOST_HELD and not final:
                     return i, True
                 if witness < min(len(time), i + MOST_HELD) and time[witness] < now - max_jump(clock) // 2:
-                    verdict[i:witness] = FUTURE
+                    for each in range(i, witness):
+                        verdict[each] = FUTURE
                     i = witness
                     continue
             clock.watermark = now
@@ -133,29 +134,39 @@ def gather(
                 )
         verdict[i] = outcome
         i += 1
-    if final and clock.bar and starts.max() != NEVER:
-        _close_until(tables, starts.max() + clock.bar)
+    latest = _greatest(starts)
+    if final and clock.bar and latest != NEVER:
+        _close_until(tables, latest + clock.bar)
     return i, False
 
 
-@kernel
+@subkernel
 def max_jump(clock: Any) -> int:
     return int(clock.max_jump) or _scaled(clock, 5 * MINUTE)
 
 
-@kernel
+@subkernel
 def _scaled(clock: Any, least: int) -> int:
     """A default duration: ten of the usual steps, but at least ``least``."""
     return max(least, 10 * int(max(clock.bar, clock.spacing)))
 
 
-@kernel
+@subkernel
 def _jumps(clock: Any, now: int, kind: int) -> bool:
     limit = max(max_jump(clock), 31 * DAY) if kind == HEARTBEAT else max_jump(clock)
     return bool(now - limit > clock.watermark)
 
 
-@kernel
+@subkernel
+def _greatest(numbers: Ints) -> int:
+    """``numbers.max()``, which is slow to compile."""
+    greatest = NEVER
+    for number in numbers:
+        greatest = max(greatest, number)
+    return greatest
+
+
+@subkernel
 def _next_other_time(time: Ints, first: int) -> int:
     other = first
     while other < len(time) and time[other] == time[first]:
@@ -163,7 +174,7 @@ def _next_other_time(time: Ints, first: int) -> int:
     return other
 
 
-@kernel
+@subkernel
 def _judge(clock: Any, now: int, kind: int, value: float) -> int:
     if kind == HEARTBEAT:
         return USED
@@ -176,7 +187,7 @@ def _judge(clock: Any, now: int, kind: int, value: float) -> int:
     return NEEDS_VALUES if kind & ~IN_ROW == VALUE else USED
 
 
-@kernel
+@subkernel
 def _fill(cell: Any, kind: int, value: float, now: int, origin: int) -> None:
     """Prices and values take the latest tick; returns compound."""
     if kind == RETURN and cell.kind == RETURN:
@@ -190,7 +201,7 @@ def _fill(cell: Any, kind: int, value: float, now: int, origin: int) -> None:
     cell.origin = origin
 
 
-@kernel
+@subkernel
 def _close_until(tables: Tables, until: int) -> None:
     """Close, in order, the open bars that start before ``until``."""
     clock, starts = tables.clock[0], tables.starts
@@ -206,7 +217,7 @@ def _close_until(tables: Tables, until: int) -> None:
         starts[first] = NEVER
 
 
-@kernel
+@subkernel
 def _close(tables: Tables, cells: Any, end: int) -> None:
     clock = tables.clock[0]
     step = 0 if clock.last_end == NEVER else int(min(float(end) - clock.last_end, 3650.0 * DAY))
@@ -226,6 +237,9 @@ def _close(tables: Tables, cells: Any, end: int) -> None:
             series.silence = min(series.silence + (0 if gap else step), 3650 * DAY)
             if series.silence > stale_after:
                 move.condition, series.rebase = STALE, True
+                if series.suspect < 1:  # a collapse that nothing took back is a loss, not a bad print
+                    move.move, series.anchor = series.suspect - 1, series.anchor * series.suspect
+                    series.suspect = math.nan
             elif clock.bar and not series.rebase and math.isnan(series.suspect):
                 move.observed, move.condition = series.anchor if clock.levels else 0.0, FRESH
         if cell.kind != EMPTY:
@@ -237,7 +251,7 @@ def _close(tables: Tables, cells: Any, end: int) -> None:
     clock.rows += 1
 
 
-@kernel
+@subkernel
 def _is_gap(clock: Any, step: int) -> bool:
     if clock.gap:
         return bool(step - clock.bar >= clock.gap)
@@ -247,7 +261,7 @@ def _is_gap(clock: Any, step: int) -> bool:
     return bool(step - clock.bar >= _scaled(clock, 15 * MINUTE))
 
 
-@kernel
+@subkernel
 def _take_move(clock: Any, series: Any, cell: Any, move: Any) -> None:
     """Turn a symbol's ticks into its return, unless that is a first price or an unconfirmed leap."""
     awaiting = not math.isnan(series.suspect)
@@ -274,6 +288,6 @@ def _take_move(clock: Any, series: Any, cell: Any, move: Any) -> None:
     series.anchor, series.suspect, series.rebase = price, math.nan, False
 
 
-@kernel
+@subkernel
 def _near(a: float, b: float, factor: float) -> bool:
     return a <= b * factor and b <= a * factor

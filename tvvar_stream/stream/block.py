@@ -33,6 +33,6 @@ class Block:
 
 
 def next_milestone(seq: int) -> int:
-    """The first milestone at or after ``seq``. They thin out: every 8 bars, then 32 to each doubling."""
-    stride = max(8, 1 << max(0, (seq - 1).bit_length() - 6))
+    """The first milestone at or after ``seq``. They thin out: every 8 bars, then 16 to each doubling."""
+    stride = max(8, 1 << max(0, (seq - 1).bit_length() - 5))
     return -(-seq // stride) * stride
