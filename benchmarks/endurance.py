@@ -29,7 +29,10 @@ BLOCK, WARM_UP = 5000, 250
 # Six of the extra series are live regressors that tell nothing, and estimating their coefficients has a cost.
 WORST_ERROR_RATIO = 1.10
 COVERAGE = (0.93, 0.999)
-WORST_STD = 5.0
+WORST_STD = 3.0
+# A series that never moves has no scale to be right about, but its forecast must neither collapse nor grow.
+FLAT = np.isin(NAMES, ("zero", "constant"))
+WORST_FLAT_DRIFT = 3.0
 
 
 def hostile_rows(steps: int, seed: int = 0) -> np.ndarray:
@@ -59,6 +62,7 @@ class Outcome:
     squared_error_ratio: float = 0.0  # the same for the root mean square
     coverage: float = 0.0  # of the healthy series' 95% intervals
     final_std: float = 0.0  # the largest, of series whose true one is 1
+    flat_drift: float = 1.0  # the largest factor by which a flat series' std changed after the first block
 
     def faults(self) -> Iterator[str]:
         if not self.finite:
@@ -73,12 +77,14 @@ class Outcome:
             yield f"the healthy series' 95% intervals covered {self.coverage:.1%}"
         if not self.final_std <= WORST_STD:
             yield f"a series ended with a forecast deviation of {self.final_std:.3g}"
+        if not self.flat_drift <= WORST_FLAT_DRIFT:
+            yield f"a flat series' forecast deviation drifted by a factor of {self.flat_drift:.3g}"
 
 
 def run(make: Callable, steps: int) -> Outcome:
     rows, model, outcome = hostile_rows(steps), make(), Outcome()
     healthy = rows[:, : len(HEALTHY)]
-    means, pits, sizes = [], [], []
+    means, pits, sizes, stds = [], [], [], []
     for start in range(0, steps, BLOCK):
         trace = model._trace(NAMES, rows[start : start + BLOCK], 0.95)
         forecasts = (trace.mean, trace.cov, trace.lower, trace.upper)
@@ -87,14 +93,15 @@ def run(make: Callable, steps: int) -> Outcome:
         means.append(trace.mean[:, : len(HEALTHY)].copy())
         pits.append(trace.pit[:, : len(HEALTHY)].copy())
         sizes.append(model._raw_memory_usage)
+        stds.append(np.sqrt(trace.cov[-1].diagonal()))
     alone = make()._trace(HEALTHY, healthy, 0.95).mean
     errors, own_errors = ((healthy[1:] - mean[:-1])[WARM_UP:] for mean in (np.concatenate(means), alone))
     outcome.memory_growth = sizes[-1] - sizes[0]
     outcome.error_ratio = np.abs(errors).mean() / np.abs(own_errors).mean()
     outcome.squared_error_ratio = np.sqrt((errors**2).mean() / (own_errors**2).mean())
     outcome.coverage = (np.abs(np.concatenate(pits)[WARM_UP:] - 0.5) < 0.475).mean()
-    dist = model.predict_dist_one({})
-    outcome.final_std = max(std for name, std in zip(dist.names, dist.std, strict=True) if name != "constant")
+    outcome.final_std = stds[-1][~FLAT].max()
+    outcome.flat_drift = np.exp(np.abs(np.log(stds[-1] / stds[0])[FLAT]).max())
     outcome.finite &= all(np.isfinite(ahead.cov).all() for ahead in model.forecast_dist(20))
     return outcome
 
