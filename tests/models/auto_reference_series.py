@@ -93,7 +93,7 @@ class Series:
 
     def start(self, y):
         if self.seen is None or y == self.seen:
-            variance = y**2 or 1.0
+            variance = y**2 or 0.04
             self.loss = {"zero": variance, "centre": 0.0, "last": 0.0}
             self.centre, self.lags = y, [y, y, y]
         else:

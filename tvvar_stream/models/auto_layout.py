@@ -179,4 +179,5 @@ class Bank(NamedTuple):
     matrices: Floats  # (3, p, p)
     vectors: Floats  # (2, p)
     distances: Floats  # (p, members)
+    points: Floats  # two columns for each series: see auto_margins
     work: Floats  # rows that any one kernel may use, long enough for the series, regressors or dials

@@ -23,6 +23,7 @@ REBOUND = 4.0
 JUMP_MEMORY = 20.0  # rows
 STALE_GAPS = 4.0
 MOST_ESTIMATED_ROWS = 10.0
+UNKNOWN_VARIANCE = 0.04  # of a series that has only been zero. It is given out as 1, vast beside any return
 LEAST_MOVE = 1e-100  # its square, and products of such, must not underflow
 
 
@@ -97,14 +98,14 @@ def screen(one: Record, y: float, error: float) -> int:
 
 @subkernel
 def _start(one: Record, y: float) -> None:
-    """The first move sets the scale. Until then it is the value itself, or 1: vast beside any return."""
+    """The first move sets the scale. Until then it is the value itself."""
     move = 0.0 if one.count < 0.0 else abs(y - one.seen)
     if move >= LEAST_MOVE:
         variance = one.loss_of_centre = one.loss_of_last = move * move
         one.count, one.moves, one.loss_of_zero = 1.0, 1.0, max(y * y, one.seen * one.seen)
         one.centre, one.still_rows = 0.5 * (y + one.seen), 0.0
     else:
-        variance = one.loss_of_zero = y * y if abs(y) >= LEAST_MOVE else 1.0
+        variance = one.loss_of_zero = y * y if abs(y) >= LEAST_MOVE else UNKNOWN_VARIANCE
         one.loss_of_centre = one.loss_of_last = 0.0  # it may be a level, so expect the same again
         one.count, one.usual_gap, one.rows_since_jump = 0.0, 1.0, JUMP_MEMORY
         one.centre = one.lag1 = one.lag2 = y

@@ -7,6 +7,7 @@ import numpy as np
 from tvvar_stream._types import Floats, Ints
 from tvvar_stream.models import auto_layout as layout
 from tvvar_stream.models.auto_layout import LEVELS, MEMBER_TABLE, MEMBERS, TAILS, Bank
+from tvvar_stream.models.auto_margins import POINT_ROWS
 from tvvar_stream.models.auto_mixture import FIRST_CALIBRATION
 from tvvar_stream.models.auto_series import JUMP_MEMORY
 from tvvar_stream.models.auto_step import NO_TRACE, run
@@ -56,6 +57,7 @@ def allocate(series: int, features: int) -> Bank:
         matrices=np.zeros((3, series, series)),
         vectors=np.zeros((2, series)),
         distances=np.zeros((series, MEMBERS)),
+        points=np.zeros((POINT_ROWS, 2 * series)),
         work=np.zeros((MEMBERS, max(longest, layout.DIALS))),
     )
     _set_priors(bank)

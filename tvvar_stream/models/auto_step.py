@@ -12,6 +12,7 @@ from tvvar_stream.models import auto_covariance as covariance
 from tvvar_stream.models import auto_dials as dials
 from tvvar_stream.models import auto_drift as drift
 from tvvar_stream.models import auto_errors as errors
+from tvvar_stream.models import auto_margins as margins
 from tvvar_stream.models import auto_members as members
 from tvvar_stream.models import auto_mixture as mixture
 from tvvar_stream.models import auto_moments as moments
@@ -64,8 +65,10 @@ def _measure(bank: Bank, y: Floats) -> tuple[int, int]:
 def _judge(bank: Bank, y: Floats, n: int, pit: Floats) -> float:
     """Fill in the probabilities. Returns the log density of the n series observed."""
     common, outlook, weights = bank.common[0], bank.outlook, bank.weights
-    report.set_deviations(bank.widenings, bank.work)
-    report.set_probabilities(bank.series, outlook, bank.shape, weights, bank.means, y, bank.work, pit)
+    margins.set_points(outlook, bank.shape, bank.means, bank.points)
+    margins.set_values(bank.means, y, bank.points)
+    margins.evaluate(weights, bank.widenings, bank.points, len(y))
+    margins.read_probabilities(bank.series, y, bank.points, pit)
     mixture.set_densities(common, bank.distances[n - 1], float(n), math.exp(common.calibration))
     log_determinant = errors.log_determinant(outlook, bank.matrices[0], bank.order, n)
     return mixture.log_mixture(common, weights) - 0.5 * log_determinant
@@ -127,11 +130,15 @@ def _learn_singly(bank: Bank, x: Floats, y: Floats) -> None:
 
 @kernel(inline=True)
 def _report(bank: Bank, tail: float, trace: Trace, t: int) -> None:
-    outlook, C, weights, means, work = bank.outlook, bank.shape, bank.weights, bank.means, bank.work
-    report.set_deviations(bank.widenings, work)
-    report.set_bounds(outlook, C, weights, means, tail, 1.0, work, trace.lower[t])
-    report.set_bounds(outlook, C, weights, means, tail, -1.0, work, trace.upper[t])
-    report.set_covariance(outlook, C, weights, bank.widenings, means, work[0], trace.cov[t])
+    weights, widenings, means, points = bank.weights, bank.widenings, bank.means, bank.points
+    margins.set_points(bank.outlook, bank.shape, means, points)
+    margins.start_search(weights, widenings, tail, points)
+    for _ in range(500):
+        margins.evaluate(weights, widenings, points, points.shape[1])
+        if margins.narrow(tail, points):
+            break
+    margins.read_bounds(means, points, trace.lower[t], trace.upper[t])
+    report.set_covariance(bank.outlook, bank.shape, weights, widenings, means, bank.work[0], trace.cov[t])
     trace.dof[t] = report.summarise_mixture(weights, means, trace.members[t], trace.mean[t])
     trace.ready[t] = True
 
