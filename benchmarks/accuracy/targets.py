@@ -44,7 +44,7 @@ class Target(NamedTuple):
     def row(self) -> tuple[str, ...]:
         bounds = [f"≥ {self.least:g}"] * (self.least > -np.inf) + [f"≤ {self.most:g}"] * (self.most < np.inf)
         span = dict.fromkeys(f"{end(self.values.values()):.4g}" for end in (min, max))
-        missed = ", ".join(f"{case} ({self.values[case]:.4g})" for case in self.misses)
+        missed = ", ".join(f"{case} ({self.values[case]:.4f})" for case in self.misses)
         return self.name, ", ".join(bounds), " to ".join(span), f"MISSED: {missed}" if missed else "met"
 
 
@@ -61,7 +61,7 @@ def real_targets(results: list[Result]) -> Iterator[Target]:
     yield Target("95% coverage, not intraday", {n: s.coverage_95 for n, s in daily.items()}, 0.94, 0.965)
     yield Target("99% coverage, not intraday", {n: s.coverage_99 for n, s in daily.items()}, 0.983, 0.995)
     for peer, most in (("DCC-t", 1.0), ("EWMA-t", 1.03)):
-        risks = {name: result.risk_over(peer) for name, result in every.items()}
+        risks = {name: result.risk_over(peer) for name, result in every.items() if result.shape[1] > 1}
         yield Target(f"Minimum-variance volatility over {peer}'s", risks, most=most)
 
 
