@@ -1,8 +1,9 @@
 """The cost of one step of each model beside its peers: ``python -m benchmarks.speed_models``.
 
-A step is a forecast and then an update, at order 1, with one BLAS thread. Every contender takes the same dicts
-of simulated returns, except the numpy loop, filterpy and statsmodels, which are handed ready-made arrays.
-The contenders take turns in rounds, so that they share any disturbance, and the figures are medians of rounds.
+A step is a forecast and then an update, at order 1, with one BLAS thread. Every contender takes the same
+dicts of simulated returns, except the numpy loop, filterpy and statsmodels, which are handed ready-made
+arrays. The contenders take turns in rounds, so that they share any disturbance, and the figures are medians
+of rounds.
 """
 
 import itertools
