@@ -178,17 +178,27 @@ class Rig:
         assert all(expected.values()), "too little was fed to check anything"
 
         def complete():
-            gone = self.workers and all(worker.process.poll() is not None for worker in self.workers)
-            done = all(
-                map(lambda seen, want: len(seen) >= len(want), self.seen(*expected), expected.values())
+            return all(
+                len(seen) >= len(want)
+                for seen, want in zip(self.seen(*expected), expected.values(), strict=True)
             )
+
+        with self.admin() as admin:
+            self._await(lambda: set(expected) <= set(admin.list_topics()), "topics")
+            admin.wait_for_topics(list(expected), PATIENCE * 1000)
+        self._await(complete, "output")
+        return expected
+
+    def _await(self, condition, what):
+        """Give up at once if no worker is left to bring it about."""
+
+        def met():
+            gone = self.workers and all(worker.process.poll() is not None for worker in self.workers)
+            done = condition()
             assert done or not gone, f"every worker has ended:\n{self.workers[-1].stderr}"
             return done
 
-        with self.admin() as admin:
-            admin.wait_for_topics(list(expected), PATIENCE * 1000)
-        wait_until(complete, f"the output of {self.name}; the logs are in {self.folder}")
-        return expected
+        wait_until(met, f"the {what} of {self.name}; the logs are in {self.folder}")
 
     def check_exact(self, expected=None):
         """Let the workers finish, stop them, and compare every byte. Returns the number of records."""

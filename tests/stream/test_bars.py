@@ -234,3 +234,11 @@ def test_bars_agree_with_a_plain_reference(steps, width, lateness):
     ticks = [(2 * index + shift, symbol, price) for index, (shift, symbol, price) in enumerate(steps)]
     seen = Seen([tick(*parts) for parts in ticks], bar=f"{width}s", time={"lateness": f"{lateness}s"})
     assert (seen.observed, seen.rejected) == plain_bars(ticks, width, lateness)
+
+
+@pytest.mark.parametrize(
+    ("table", "seconds"),
+    [({"bar": "1s"}, 300), ({"bar": "1h"}, 36_000), ({"bar": "1s", "time": {"max_jump": "20s"}}, 20)],
+)
+def test_the_largest_jump_that_needs_no_witness(table, seconds):
+    assert Bars(universe(**table)).max_jump == seconds * 10**9

@@ -140,7 +140,7 @@ def gather(
     return i, False
 
 
-@subkernel
+@kernel(allocates=False)
 def max_jump(clock: Any) -> int:
     return int(clock.max_jump) or _scaled(clock, 5 * MINUTE)
 
