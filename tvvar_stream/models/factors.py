@@ -23,7 +23,7 @@ def span(start: int, stop: int) -> range:
     return range(np.uint64(start), np.uint64(stop))
 
 
-@kernel
+@kernel(allocates=False)
 def factorise(matrix: Floats) -> None:
     """Turn a matrix's upper triangle into its factor in place. Pivots lost to rounding are raised."""
     p = len(matrix)
@@ -39,7 +39,7 @@ def factorise(matrix: Floats) -> None:
             matrix[j, i] *= inverse
 
 
-@kernel
+@kernel(allocates=False)
 def expand(factor: Floats, multiplier: float, out: Floats) -> None:
     """out = multiplier S, exactly symmetric."""
     p = len(factor)
@@ -56,7 +56,7 @@ def expand(factor: Floats, multiplier: float, out: Floats) -> None:
             out[j, k] = out[k, j]
 
 
-@kernel
+@kernel(allocates=False)
 def diagonal(factor: Floats, out: Floats) -> None:
     """out = the diagonal of S."""
     p = len(factor)
@@ -68,7 +68,7 @@ def diagonal(factor: Floats, out: Floats) -> None:
             out[i] += pivot * factor[j, i] * factor[j, i]
 
 
-@kernel
+@kernel(allocates=False)
 def add_outer(factor: Floats, vector: Floats, weight: float) -> None:
     """S += weight v v' in O(p²), for a weight that is not negative. The vector is used up."""
     p = len(factor)
@@ -85,7 +85,7 @@ def add_outer(factor: Floats, vector: Floats, weight: float) -> None:
             factor[j, i] = keep * entry + gain * rest
 
 
-@kernel
+@kernel(allocates=False)
 def set_pivot(factor: Floats, j: int, pivot: float) -> None:
     """Change one series' own variance, and leave the covariance among the other series as it is."""
     shrink = math.sqrt(factor[j, j] / pivot)
@@ -94,7 +94,7 @@ def set_pivot(factor: Floats, j: int, pivot: float) -> None:
         factor[j, i] *= shrink
 
 
-@kernel
+@kernel(allocates=False)
 def whiten(factor: Floats, vector: Floats) -> None:
     """v = D^(-1/2) L^(-1) v in place, so that its squared length becomes v'S^(-1)v."""
     p = len(factor)

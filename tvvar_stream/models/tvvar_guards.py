@@ -36,7 +36,7 @@ def _track(signal: Any, value: float) -> bool:
     return moved
 
 
-@kernel
+@kernel(allocates=False)
 def set_regressor(regressor: Any, value: float) -> None:
     """A prior from the data is worth one typical move, and waits until that is known."""
     _track(regressor, value)
@@ -46,7 +46,7 @@ def set_regressor(regressor: Any, value: float) -> None:
             regressor.variance = 1.0 / regressor.typical_square
 
 
-@kernel
+@kernel(allocates=False)
 def caution(moves: float) -> float:
     """A scale taken from a few moves may be far too small. This widens it about as Student's t would."""
     inverse = 1.0 / max(moves, 1.0)
@@ -69,7 +69,7 @@ def observe(series: Any, noise_factor: Floats, j: int, value: float, full_weight
         set_pivot(noise_factor, j, from_rows + from_prior)
 
 
-@kernel
+@kernel(allocates=False)
 def imputed_lag(series: Any, expected: float, previous: float) -> float:
     """Left to feed on its own forecasts, a missing series could explode. So it is bounded, and then held."""
     if series.missing_rows > IMPUTED_ROWS:
@@ -79,7 +79,7 @@ def imputed_lag(series: Any, expected: float, previous: float) -> float:
     return lag
 
 
-@kernel
+@kernel(allocates=False)
 def discounted(regressor: Any) -> float:
     """D_j / δ, except that an idle regressor stops forgetting when one typical move's worth is left.
 
@@ -99,7 +99,7 @@ def note_leverage(regressor: Any, leverage: float) -> None:
     regressor.redundant_rows = regressor.redundant_rows + 1.0 if redundant else 0.0
 
 
-@kernel
+@kernel(allocates=False)
 def keep_noise_definite(series: Any, noise_factor: Floats, variances: Floats) -> None:
     """A flat series keeps one typical move's worth of noise, and a duplicate a sliver of its own."""
     diagonal(noise_factor, variances)
@@ -110,7 +110,7 @@ def keep_noise_definite(series: Any, noise_factor: Floats, variances: Floats) ->
             set_pivot(noise_factor, j, least)
 
 
-@kernel
+@kernel(allocates=False)
 def flush(matrix: Floats) -> None:
     """What a flat series leaves behind decays towards subnormal numbers, on which processors are slow."""
     for j in range(matrix.shape[0]):

@@ -26,7 +26,7 @@ def _residual(factor: Floats, values: Floats, j: int) -> float:
     return float((a + b) + (c + d))
 
 
-@kernel
+@kernel(allocates=False)
 def discount_factor(regressors: Any, factor: Floats, roots: Floats) -> None:
     """Turn P's G into R's, which differs only under unequal discount factors. ``roots`` is scratch space.
 
@@ -56,7 +56,7 @@ def inflation(state: Filter, x: Floats) -> float:
     return total
 
 
-@kernel
+@kernel(allocates=False)
 def _update_uncertainty(regressors: Any, factor: Floats, values: Floats, gain: Floats) -> float:
     """P = R - QKK' by Bierman's method. Returns Q and leaves RF in ``gain``."""
     total, inverse = 1.0, 1.0
@@ -159,7 +159,7 @@ def _shift_lags(state: Filter, y: Floats, expected: Floats) -> None:
         guards.set_regressor(regressors[j], value)
 
 
-@kernel
+@kernel(allocates=False)
 def refresh_mean(coefficients: Floats, regressors: Any, count: int, mean: Floats) -> None:
     """f from the first ``count`` regressors: the constant and the lags."""
     for i in range(len(mean)):
@@ -170,7 +170,7 @@ def refresh_mean(coefficients: Floats, regressors: Any, count: int, mean: Floats
             mean[i] += value * coefficients[j, i]
 
 
-@kernel
+@kernel(allocates=False)
 def step(state: Filter, x: Floats, y: Floats) -> None:
     head, mean, error = state.head[0], state.mean, state.work[2]
     p, first_feature = len(y), len(state.regressors) - len(x)
