@@ -5,6 +5,7 @@ import numpy as np
 from tvvar_stream.config import Universe
 from tvvar_stream.stream.engine import Engine
 from tvvar_stream.stream.events import IN_ROW, NO_SYMBOL, PRICE, ROW_END, Events
+from tvvar_stream.stream.messages import Decoder
 from tvvar_stream.stream.times import SECOND
 
 _ROWS = 32
@@ -22,6 +23,7 @@ def rehearse(universe: Universe) -> None:
         origin=np.zeros(_ROWS * cells, np.int64),
         names=names,
     )
+    Decoder(universe.input).decode([b"{}"], [0], converted=True)
     engine = Engine(universe)
     for _ in engine.push(events, final=True):
         pass

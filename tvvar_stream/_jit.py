@@ -28,15 +28,22 @@ log = logging.getLogger("tvvar_stream")
 def kernel(function: _Function, /) -> _Function: ...
 @overload
 def kernel(
-    *, reorder: bool = False, inline: bool = False, allocates: bool = True
+    *, reorder: bool = False, inline: bool = False, allocates: bool = True, release_gil: bool = False
 ) -> Callable[[_Function], _Function]: ...
 def kernel(
-    function: Any = None, /, *, reorder: bool = False, inline: bool = False, allocates: bool = True
+    function: Any = None,
+    /,
+    *,
+    reorder: bool = False,
+    inline: bool = False,
+    allocates: bool = True,
+    release_gil: bool = False,
 ) -> Any:
     """Compile on first call and cache on disk. A kernel may call kernels of its own folder only.
 
     ``inline`` copies its source into each caller. With ``allocates=False`` it can neither make nor return an
-    array, and so counts no references, which is quicker both to compile and to run.
+    array, and so counts no references, which is quicker both to compile and to run. ``release_gil`` lets
+    other threads run meanwhile.
     """
 
     def decorate(function: _Function) -> _Function:
@@ -48,6 +55,7 @@ def kernel(
                 error_model="numpy",
                 fastmath=_REORDER if reorder else False,
                 inline="always" if inline else "never",
+                nogil=release_gil,
                 no_cfunc_wrapper=True,
                 _nrt=allocates,
             )(function)

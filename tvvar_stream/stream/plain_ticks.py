@@ -1,31 +1,22 @@
 """A short cut past the general decoder, for records that hold nothing but well-formed ticks.
 
-It gives the very events that the general decoder would, and leaves anything else to it.
+It gives the very events that the general decoder would, and leaves anything else to it. It makes no Python
+object for a tick, which is most of what decoding costs. Numbers and dates go to the same parsers as there.
 """
 
 from collections.abc import Sequence
-from itertools import chain
-from typing import Annotated
 
 import msgspec
 import numpy as np
 
-from tvvar_stream._types import Ints
+from tvvar_stream._types import Codes, Ints
 from tvvar_stream.config import MAX_SYMBOL_LENGTH, FieldNames, InputSettings
-from tvvar_stream.stream.events import PRICE, RETURN, Events
+from tvvar_stream.stream.events import PRICE, Events
 from tvvar_stream.stream.moments import parse_time
-from tvvar_stream.stream.times import zone_named
+from tvvar_stream.stream.tick_scanner import EPOCH, MINUTE_LENGTH, Found, scan
+from tvvar_stream.stream.times import LATEST, zone_named
 
-
-class _Tick(msgspec.Struct, forbid_unknown_fields=True, gc=False):
-    time: int | str
-    symbol: Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_SYMBOL_LENGTH)]
-    price: Annotated[float, msgspec.Meta(gt=0)] = np.nan
-    return_: Annotated[float, msgspec.Meta(ge=-1)] = msgspec.field(default=np.nan, name="return")
-    size: float = 0.0  # unused, but most real ticks have it
-
-
-_parse = msgspec.json.Decoder(_Tick | list[_Tick]).decode
+_parse_numbers = msgspec.json.Decoder(list[float]).decode
 
 
 def decode_plain(
@@ -33,36 +24,48 @@ def decode_plain(
 ) -> Events | None:
     """None unless every record is a tick, or an array of them, that needs no mapping and no conversion."""
     mapped = settings.preset or settings.fields != FieldNames()
-    if not converted and (mapped or settings.percent or settings.kind == "log-returns"):
+    if not payloads or (not converted and (mapped or settings.percent or settings.kind == "log-returns")):
+        return None
+    text = b"\0".join([*payloads, b""])
+    ends = np.fromiter(map(len, payloads), np.int64, len(payloads)).cumsum() + np.arange(len(payloads))
+    found = Found.room_for(len(text))
+    if not scan(np.frombuffer(text, np.uint8), ends, found):
         return None
     try:
-        records = [each if isinstance(each, list) else [each] for each in map(_parse, payloads)]
-        ticks = list(chain.from_iterable(records))
-        times = _times([tick.time for tick in ticks], settings.timezone)
-    except (ValueError, OverflowError):
+        return _events(text, found, np.array(origins, np.int64), settings.timezone)
+    except ValueError:
         return None
-    prices, returns = np.array([tick.price for tick in ticks]), np.array([tick.return_ for tick in ticks])
-    priced = np.isnan(returns)
-    if (priced == np.isnan(prices)).any():
+
+
+def _events(text: bytes, found: Found, origins: Ints, timezone: str) -> Events | None:
+    used = found.used[0]
+    ticks = found.ticks[: used["ticks"]]
+    msgspec.json.decode(_as_array(found.extras[: used["extras"]]))
+    values = np.fromiter(_parse_numbers(_as_array(found.values[: used["values"]])), np.float64, len(ticks))
+    names = tuple(text[start:stop].decode() for start, stop in found.names[: used["names"]].tolist())
+    minutes = [
+        (text[start : start + MINUTE_LENGTH] + b":00" + text[zone:stop]).decode()
+        for start, zone, stop in found.minutes[: used["minutes"]].tolist()
+    ]
+    times = _times(ticks["time"], ticks["minute"], minutes, timezone)
+    possible = np.where(ticks["kind"] == PRICE, values > 0, values >= -1)
+    if times is None or not possible.all() or max(map(len, names)) > MAX_SYMBOL_LENGTH:
         return None
-    symbols = [tick.symbol for tick in ticks]
-    numbers = {name: number for number, name in enumerate(dict.fromkeys(symbols))}
     return Events(
-        time=times,
-        kind=np.where(priced, PRICE, RETURN).astype(np.uint8),
-        symbol=np.fromiter(map(numbers.__getitem__, symbols), np.int64, len(ticks)),
-        value=np.where(priced, prices, returns),
-        origin=np.repeat(np.array(origins, np.int64), list(map(len, records))),
-        names=tuple(numbers),
+        times, ticks["kind"].copy(), ticks["symbol"].copy(), values, origins[ticks["record"]], names
     )
 
 
-def _times(stamps: list[int | str], timezone: str) -> Ints:
-    """Epochs that lie between two with the same unit have that unit too."""
+def _as_array(items: Codes) -> bytes:
+    return b"[" + items[:-1].tobytes() + b"]"
+
+
+def _times(counts: Ints, minute: Ints, minutes: list[str], timezone: str) -> Ints | None:
+    """None unless all are text, or all are epochs in one unit, as those between two with that unit are."""
     zone = zone_named(timezone)
-    if set(map(type, stamps)) == {int}:
-        counts = np.array(stamps, np.int64)
-        least, most = int(counts.min()), int(counts.max())
-        if least > 0 and (unit := parse_time(least, zone) // least) == parse_time(most, zone) // most:
-            return counts * unit
-    return np.array([parse_time(stamp, zone) for stamp in stamps], np.int64)
+    if minutes:
+        times = np.array([parse_time(text, zone) for text in minutes], np.int64)[minute] + counts
+        return None if (minute == EPOCH).any() or times.max() > LATEST else times
+    least, most = int(counts.min()), int(counts.max())
+    unit = parse_time(least, zone) // least
+    return counts * unit if unit == parse_time(most, zone) // most else None
