@@ -265,3 +265,27 @@ def test_a_field_of_a_series_is_not_another_series(load):
 def test_the_date_of_the_download_is_not_the_time(load):
     rows = [["download_date", "priced_on", *SYMBOLS], *(["2025-01-01", *row] for row in wide_rows()[1:])]
     assert load(as_text(rows)).cells == WIDE_CELLS
+
+
+@pytest.mark.parametrize("column", ["ticker", "code"])
+@pytest.mark.parametrize("first", [False, True])
+@pytest.mark.parametrize(
+    "names",
+    [
+        "NA 7203 BRK.B",
+        "7203 9984 0700.HK",
+        "2002 1301 2015",
+        "200011 200012 201872",
+        "000001 600519 300750",
+        "037833100 02079K305 594918104",
+        "20240315 20240621 20240920",
+    ],
+)
+def test_symbols_that_look_like_numbers_or_dates(load, names, first, column):
+    renamed = dict(zip(SYMBOLS, names.split(), strict=True))
+    rows = [
+        ["time", column, "price"],
+        *([time, renamed[symbol], price] for time, symbol, price in tick_rows()[1:]),
+    ]
+    content = as_text([[row[1], row[0], row[2]] if first else row for row in rows])
+    assert load(content).cells == [(time, renamed[symbol], price) for time, symbol, price in TICK_CELLS]

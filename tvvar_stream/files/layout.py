@@ -8,7 +8,7 @@ from typing import NamedTuple
 from tvvar_stream._errors import InputError
 from tvvar_stream.config import Kind
 from tvvar_stream.files import vocabulary as words
-from tvvar_stream.files.cells import Look
+from tvvar_stream.files.cells import Look, look_of
 from tvvar_stream.files.columns import Column, columns_of
 from tvvar_stream.files.evidence import evident_symbol, refuse_unnamed_bars
 from tvvar_stream.files.grid import Grid
@@ -112,13 +112,17 @@ def _named_symbol(columns: list[Column]) -> Column | None:
     priced = any(column.key in words.VALUE_WORDS for column in columns)
     for word in words.SYMBOL_WORDS:
         for column in (column for column in columns if column.key == word):
-            coded = column.look is Look.NUMBER and not any(
-                "." in cell or "," in cell for cell in column.cells
-            )
-            filled = any(column.cells) or word in ("symbol", "ticker")
-            if column.look is Look.TEXT or (priced and filled and (coded or column.look is Look.MISSING)):
+            if column.look is Look.TEXT or (
+                priced and (word in ("symbol", "ticker") or _holds_codes(column))
+            ):
                 return column
     return None
+
+
+def _holds_codes(column: Column) -> bool:
+    """Whether it has cells, and no number among them has decimals. BRK.B beside 7203 is no number."""
+    pointed = (cell for cell in column.cells if "." in cell or "," in cell)
+    return any(column.cells) and not any(look_of(cell) is Look.NUMBER for cell in pointed)
 
 
 def _best_field(fields: dict[str, Column], kind: Kind | None) -> Series | None:
