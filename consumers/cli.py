@@ -112,6 +112,7 @@ def feed(
     kind: flag.Kind = None,
     percent: flag.Percent = None,
     timezone: flag.Timezone = None,
+    preset: flag.Preset = None,
     name: flag.Name = None,
     config_file: flag.ConfigFile = None,
     *,
@@ -123,7 +124,7 @@ def feed(
     from tvvar_stream.cli.inputs import one_universe
 
     overrides = flag.overrides(
-        name=name, bar=bar, kind=kind, percent=percent, timezone=timezone, symbols=symbols
+        name=name, bar=bar, kind=kind, percent=percent, timezone=timezone, preset=preset, symbols=symbols
     )
     universe = one_universe(config_file, overrides).universe
     with access.connected(config_file, bootstrap) as kafka:

@@ -117,3 +117,11 @@ def test_a_topic_that_differs_from_the_flags_is_refused(bootstrap, name, tmp_pat
         feed(bootstrap, path, name, partitions=3)
     with pytest.raises(InputError, match=r"--topic: .*letters, digits"):
         feed(bootstrap, path, "my ticks")
+
+
+def test_a_vendors_trades_are_sent_as_our_own_ticks(bootstrap, name, tmp_path):
+    _, ticks = tick_file(tmp_path, 20)
+    trades = [{"ev": "T", "sym": tick["symbol"], "p": tick["price"], "t": tick["time"]} for tick in ticks]
+    (tmp_path / "trades.jsonl").write_text("".join(json.dumps(trade) + "\n" for trade in trades))
+    run("feed", tmp_path / "trades.jsonl", "--preset", "polygon", "--bootstrap", bootstrap, "--topic", name)
+    assert [json.loads(record.value) for record in records_of(bootstrap, name)] == ticks

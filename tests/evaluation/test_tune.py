@@ -129,3 +129,14 @@ def test_bad_flags_are_named(prices, monkeypatch, flags, cause):
     monkeypatch.chdir(prices.parent)
     with pytest.raises(InputError, match=cause):
         tvvar("tune", prices, *SMALL, *flags)
+
+
+def test_a_vendors_trades_are_read_and_the_preset_is_kept(tmp_path):
+    levels = 100 * np.cumprod(1 + 0.01 * var_of_order(1, 300, seed=0)[:, 0])
+    trades = [
+        {"ev": "T", "sym": "A", "p": price, "t": 1_700_000_000 + row} for row, price in enumerate(levels)
+    ]
+    (tmp_path / "trades.jsonl").write_text("".join(json.dumps(trade) + "\n" for trade in trades))
+    flags = ["--preset", "polygon", "--bar", "1s", "--out", tmp_path / "tuned.toml"]
+    assert tvvar("tune", tmp_path / "trades.jsonl", *SMALL, *flags).exit_code == 0
+    assert config.load(tmp_path / "tuned.toml").universes[0].universe.input.preset == "polygon"

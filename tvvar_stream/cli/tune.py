@@ -31,6 +31,7 @@ def tune(
     percent: flag.Percent = None,
     symbols: flag.Symbols = None,
     timezone: flag.Timezone = None,
+    preset: flag.Preset = None,
     name: flag.Name = None,
     config_file: flag.ConfigFile = None,
     as_json: flag.Json = False,
@@ -41,7 +42,7 @@ def tune(
     from tvvar_stream.cli.tuning import parse_grid, tune_files
 
     overrides = flag.overrides(
-        name=name, bar=bar, kind=kind, percent=percent, timezone=timezone, symbols=symbols
+        name=name, bar=bar, kind=kind, percent=percent, timezone=timezone, preset=preset, symbols=symbols
     )
     grid = parse_grid(orders, deltas, betas)
     tune_files(

@@ -19,7 +19,7 @@ COLOURS = (
     *("#2563a8", "#e08a1e", "#2e9469", "#c8453f", "#8062b5"),
     *("#8c6248", "#d671ae", "#35a7bd", "#9aa02c", "#44505f"),
 )
-BLUE, ORANGE, RED, GREY = COLOURS[0], COLOURS[1], COLOURS[3], "#98a2b0"
+BLUE, RED, GREY = COLOURS[0], COLOURS[3], "#98a2b0"
 _LONGEST_LABEL = 18
 
 
