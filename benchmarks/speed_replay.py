@@ -1,4 +1,7 @@
-"""Replay against polars reading and barring the same ticks; growth with the rows; and start-up."""
+"""Replay against polars reading and barring the same ticks; growth with the rows; and start-up.
+
+Run it as ``python -m benchmarks.speed_replay``; it exits with status 1 if a target is missed.
+"""
 
 import filecmp
 import os
@@ -12,6 +15,7 @@ from pathlib import Path
 from benchmarks.common import command, print_table
 
 SYMBOLS, TICKS, TICKS_PER_BAR, RUNS = 8, 5_000_000, 100, 5
+MOST_OVER_POLARS, MOST_OVER_IMPORTS, MOST_MB = 5.0, 1.25, 500
 
 # Each job is a process of its own. This one stays small, since a child's peak memory starts at its parent's.
 WRITE = f"""
@@ -68,12 +72,19 @@ def medians(jobs: dict[str, list[object]], runs: int) -> dict[str, tuple[float, 
     }
 
 
-def report(found: dict[str, tuple[float, float]], peer: str) -> None:
-    rows = [[name, f"{s:.3f}", f"{s / found[peer][0]:.2f}", f"{mb:.0f}"] for name, (s, mb) in found.items()]
-    print_table(["Job", "Seconds", "Over the first", "Peak MB"], rows)
+def report(found: dict[str, tuple[float, float]], most: float) -> bool:
+    """Whether every job kept within ``most`` times the first, which is the peer, and within the memory."""
+    (peer, (base, peer_mb)), *ours = found.items()
+    met = {name: seconds <= most * base and mb < MOST_MB for name, (seconds, mb) in ours}
+    rows = [[peer, f"{base:.3f}", "", f"{peer_mb:.0f}", ""]] + [
+        [name, f"{s:.3f}", f"{s / base:.2f}", f"{mb:.0f}", "met" if met[name] else "MISSED"]
+        for name, (s, mb) in ours
+    ]
+    print_table(["Job", "Seconds", f"Over the first (target {most:g})", "Peak MB", ""], rows)
+    return all(met.values())
 
 
-def against_polars(folder: Path, times: str) -> None:
+def against_polars(folder: Path, times: str) -> bool:
     whole, tenth = folder / "whole.csv", folder / "tenth.csv"
     for path, count in ((whole, TICKS), (tenth, TICKS // 10)):
         measure(sys.executable, "-c", WRITE, path, count, times)
@@ -85,7 +96,7 @@ def against_polars(folder: Path, times: str) -> None:
         "the same, on a tenth of the ticks": [*replay, tenth, "--out", folder / "tenth"],
     }
     print(f"Replay of {TICKS:,} ticks in {SYMBOLS} symbols, about {TICKS_PER_BAR} to a bar, {times} times\n")
-    report(medians(jobs, RUNS), "polars: read and bar")
+    return report(medians(jobs, RUNS), MOST_OVER_POLARS)
 
 
 def against_single_ticks(folder: Path) -> None:
@@ -98,11 +109,10 @@ def against_single_ticks(folder: Path) -> None:
     print(f"Pushing {TICKS // 10:,} ticks one at a time gave the same bytes.\n")
 
 
-def main() -> None:
+def main() -> bool:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with tempfile.TemporaryDirectory() as name:
-        for times in ("RFC 3339", "epoch"):
-            against_polars(Path(name), times)
+        met = [against_polars(Path(name), times) for times in ("RFC 3339", "epoch")]
         against_single_ticks(Path(name))
 
     jobs: dict[str, list[object]] = {
@@ -110,8 +120,8 @@ def main() -> None:
         "tvvar --help": [command("tvvar"), "--help"],
         "tvvar-kafka --help": [command("tvvar-kafka"), "--help"],
     }
-    report(medians(jobs, 4 * RUNS), "import numpy, typer")
+    return report(medians(jobs, 4 * RUNS), MOST_OVER_IMPORTS) and all(met)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(not main())

@@ -163,7 +163,7 @@ def throughput(new_rig):
         rate("bare loop", bare),
         rate("service, single ticks, 100 to a bar", single, 0.6),
         rate("service, arrays, 1,000 to a bar", arrays, 5),
-        rate("service, arrays, 100 to a bar", short_bars),
+        rate("service, arrays, 100 to a bar", short_bars, 5),
         ("peak MB by 3M and 10M ticks", f"{early:.0f}, {late:.0f}", "within 10%", not late > 1.1 * early),
     ]
 
