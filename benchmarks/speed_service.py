@@ -29,7 +29,7 @@ PARTITIONS = 4
 SINGLE_TICKS = 400_000
 ARRAY_TICKS = 10_000_000
 TICKS_PER_ARRAY = 100
-REPEATS = 3
+REPEATS = 5
 LIVE_SECONDS = 60
 LIVE_BAR_MS = 200
 
@@ -143,16 +143,17 @@ def live_latencies(rig):
 
 def throughput(new_rig):
     """Each bar costs two output records and a step of the model, so arrays are timed at two bar widths."""
-    with new_rig() as rig:
-        fill(rig, SINGLE_TICKS, 1)
-        pairs = [
-            (bare_rate(rig, SINGLE_TICKS), serve_backlog(rig, SINGLE_TICKS, 100)[0]) for _ in range(REPEATS)
-        ]
-        bare, single = map(statistics.median, zip(*pairs, strict=True))
-    with new_rig() as rig:
-        fill(rig, ARRAY_TICKS, TICKS_PER_ARRAY)
-        arrays, _ = serve_backlog(rig, ARRAY_TICKS, 1000)
-        short_bars, memory = serve_backlog(rig, ARRAY_TICKS, 100)
+    rounds = []
+    with new_rig() as singly, new_rig() as batched:
+        fill(singly, SINGLE_TICKS, 1)
+        fill(batched, ARRAY_TICKS, TICKS_PER_ARRAY)
+        for _ in range(REPEATS):
+            bare = bare_rate(singly, SINGLE_TICKS)
+            single, _ = serve_backlog(singly, SINGLE_TICKS, 100)
+            arrays, _ = serve_backlog(batched, ARRAY_TICKS, 1000)
+            short_bars, memory = serve_backlog(batched, ARRAY_TICKS, 100)
+            rounds.append((bare, single, arrays, short_bars))
+    bare, single, arrays, short_bars = map(statistics.median, zip(*rounds, strict=True))
     early, late = (memory[memory[:, 0] <= share * ARRAY_TICKS, 1].max() for share in (0.3, 1))
 
     def rate(what, ticks, least=0):
