@@ -2,13 +2,14 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from typer import Argument, BadParameter, Exit, Option
 
 from tvvar_stream.cli import _options as flag
 from tvvar_stream.cli._common import new_app, run
-from tvvar_stream.files.flags import FileFlags, with_file_flags
+from tvvar_stream.cli.file_flags import with_file_flags
+from tvvar_stream.files.options import FileFlags
 
 app = new_app("Forecast from Kafka topics, exactly once.")
 
@@ -19,26 +20,21 @@ _SECURITY = (
 )
 
 
-def _option(name: str, metavar: str | None, text: str, **limits: Any) -> Any:
-    """A flag that a variable can also set."""
-    variable = "TVVAR_" + name.upper().replace("-", "_")
-    return Option(f"--{name}", envvar=variable, metavar=metavar, help=text, **limits)
-
-
 def _positive(number: float | None) -> float | None:
     if number is not None and not 0 < number < math.inf:
         raise BadParameter("it must be a number above 0")
     return number
 
 
-Bootstrap = Annotated[str | None, _option("bootstrap", "HOST:PORT", "A broker, or several with commas.")]
+Bootstrap = Annotated[str | None, flag.option("bootstrap", "HOST:PORT", "A broker, or several with commas.")]
 
 
 @app.command(epilog=_SECURITY)
 def serve(
     bootstrap: Bootstrap = None,
     inputs: Annotated[
-        list[str] | None, _option("input", "TOPIC", "A topic of ticks; repeat it, or use commas, for more.")
+        list[str] | None,
+        flag.option("input", "TOPIC", "A topic of ticks; repeat it, or use commas, for more."),
     ] = None,
     name: flag.Name = None,
     bar: flag.Bar = None,
@@ -50,22 +46,24 @@ def serve(
     model: flag.Model = None,
     config_file: flag.ConfigFile = None,
     warm_start: Annotated[
-        str | None, _option("warm-start", "FILE", "A checkpoint to begin from, if Kafka holds no state yet.")
+        str | None,
+        flag.option("warm-start", "FILE", "A checkpoint to begin from, if Kafka holds no state yet."),
     ] = None,
     metrics_host: Annotated[
-        str | None, _option("metrics-host", "HOST", "Where metrics and health are served; else 127.0.0.1.")
+        str | None,
+        flag.option("metrics-host", "HOST", "Where metrics and health are served; else 127.0.0.1."),
     ] = None,
     metrics_port: Annotated[
         int | None,
-        _option("metrics-port", "PORT", "Their port; else 9464 or, if taken, any.", min=0, max=65535),
+        flag.option("metrics-port", "PORT", "Their port; else 9464 or, if taken, any.", min=0, max=65535),
     ] = None,
     log_format: Annotated[
         Literal["json", "text"] | None,
-        _option("log-format", None, "Else text on a terminal, JSON elsewhere."),
+        flag.option("log-format", None, "Else text on a terminal, JSON elsewhere."),
     ] = None,
     log_level: Annotated[
         Literal["debug", "info", "warning", "error"],
-        _option("log-level", None, "debug adds the Kafka client's warnings."),
+        flag.option("log-level", None, "debug adds the Kafka client's warnings."),
     ] = "info",
 ) -> None:
     """Turn ticks into forecasts and weights, until stopped."""
@@ -93,7 +91,7 @@ def serve(
 @with_file_flags
 def feed(
     files: flag.Files,
-    topic: Annotated[str, _option("topic", "TOPIC", "Where to send; it is created if missing.")],
+    topic: Annotated[str, flag.option("topic", "TOPIC", "Where to send; it is created if missing.")],
     bootstrap: Bootstrap = None,
     speed: Annotated[
         float | None,
@@ -106,7 +104,7 @@ def feed(
         int, Option("--batch", metavar="N", min=1, help="Send arrays of up to N ticks in a record.")
     ] = 1,
     bar: Annotated[
-        str | None, _option("bar", "WIDTH", "The bar that it will be served in, if rows repeat a time.")
+        str | None, flag.option("bar", "WIDTH", "The bar that it will be served in, if rows repeat a time.")
     ] = None,
     symbols: flag.Symbols = None,
     kind: flag.Kind = None,

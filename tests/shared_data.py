@@ -11,5 +11,5 @@ ROOT = Path(__file__).parent.parent
 def real_data(name):
     path = Path(os.environ.get("TVVAR_DATA", ROOT.parent / "shared/data")) / name
     if not path.exists():
-        pytest.skip(f"{name} may not be redistributed; set TVVAR_DATA to a folder that holds it")
+        pytest.skip("it needs real market data that may not be redistributed; TVVAR_DATA names its folder")
     return path

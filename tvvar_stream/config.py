@@ -15,6 +15,7 @@ from tvvar_stream.portfolio.settings import PortfolioSettings
 from tvvar_stream.stream.times import parse_duration, zone_named
 
 Kind = Literal["prices", "returns", "log-returns", "values"]
+Preset = Literal["binance", "coinbase", "polygon", "alpaca"]
 
 MAX_SYMBOL_LENGTH = 128
 MAX_LATE_BARS = 1000
@@ -39,7 +40,7 @@ class InputSettings(Struct, frozen=True):
     kind: Kind | None = None  # None: inferred from a file; messages say which they hold
     percent: bool | None = None
     timezone: str = "UTC"
-    preset: Literal["binance", "coinbase", "polygon", "alpaca"] | None = None
+    preset: Preset | None = None
     fields: FieldNames = FieldNames()
     max_symbols: Annotated[int, Meta(ge=1, le=1000)] = 500
     max_move: Annotated[float, Meta(gt=1)] = 10.0

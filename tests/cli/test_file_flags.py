@@ -4,7 +4,8 @@ import sys
 import typer
 from typer.testing import CliRunner
 
-from tvvar_stream.files.flags import FileFlags, with_file_flags
+from tvvar_stream.cli.file_flags import with_file_flags
+from tvvar_stream.files.options import FileFlags
 
 
 def test_the_flags_reach_the_command_as_one_value():
@@ -22,5 +23,5 @@ def test_the_flags_reach_the_command_as_one_value():
 
 
 def test_the_flags_do_not_import_polars():
-    code = "import sys, tvvar_stream.files.flags; sys.exit('polars' in sys.modules)"
+    code = "import sys, tvvar_stream.cli.file_flags; sys.exit('polars' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -9,12 +9,16 @@ import msgspec
 import typer.main
 
 from consumers import cli as kafka_cli
-from consumers.connection import KafkaSettings
+from consumers.connection import KEY_PASSWORD_VARIABLE, PASSWORD_VARIABLE, KafkaSettings
+from consumers.dead_letters import DeadLetters, Origin
 from consumers.settings import ServiceSettings, SourceSettings
 from consumers.topics import Names
+from tests.cli.helpers import tvvar
 from tvvar_stream import TVVAR, config
 from tvvar_stream.cli import commands
+from tvvar_stream.models.distributions import Mixture
 from tvvar_stream.stream import records
+from tvvar_stream.stream.events import Rejection
 
 RECORDED = Path(__file__).with_name("surface.txt")
 MODULES = ("tvvar_stream", "tvvar_stream.checkpoint", "tvvar_stream.evaluation", "tvvar_stream.portfolio")
@@ -33,7 +37,25 @@ def surface():
     lines += [f"topic {topic}" for topic in Names("NAME").topics]
     for name, record in {"forecasts": records._Forecast, "weights": records._Weights}.items():
         lines += [f"field {name}.{field}" for field in record.__struct_fields__]
+    lines += [f"field {field}" for field in written_fields()]
+    lines += [f"variable {variable}" for variable in (PASSWORD_VARIABLE, KEY_PASSWORD_VARIABLE)]
     return sorted(set(lines))
+
+
+def written_fields():
+    summary = tvvar("demo", "--json").json
+    summary["series"] = {"SYMBOL": summary["series"]["USD"]}
+    summary["portfolio"]["weights"] = summary["comparison"]["rules"] = None
+    (letter,) = DeadLetters("NAME", lambda _: Origin()).write([Rejection(0, "late", "")])
+    yield from paths("summary", summary)
+    yield from paths("dead-letters", msgspec.json.decode(letter))
+
+
+def paths(prefix, table):
+    for key, value in table.items():
+        yield f"{prefix}.{key}"
+        if isinstance(value, dict):
+            yield from paths(f"{prefix}.{key}", value)
 
 
 def python():
@@ -47,6 +69,7 @@ def python():
     for method in ("predict_one", "predict_dist_one", "coefficients", "impulse_responses", "connectedness"):
         result = getattr(model, method)(*[{}] * method.startswith("predict"))
         yield from members(f"result of {method}", type(result))
+    yield from members("result of predict_dist_one", Mixture)
 
 
 def described(name, thing):

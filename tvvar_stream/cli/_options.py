@@ -5,47 +5,34 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
+from tvvar_stream import config
+
+
+def option(name: str, metavar: str | None, text: str, **limits: Any) -> Any:
+    """A flag that a variable can also set."""
+    variable = "TVVAR_" + name.upper().replace("-", "_")
+    return Option(f"--{name}", envvar=variable, metavar=metavar, help=text, **limits)
+
+
 Files = Annotated[
     list[str], Argument(metavar="FILE...", help="Prices, returns or ticks; - is standard input.")
 ]
-ConfigFile = Annotated[
-    Path | None, Option("--config", envvar="TVVAR_CONFIG", metavar="FILE", help="A TOML configuration.")
-]
-Name = Annotated[
-    str | None, Option("--name", envvar="TVVAR_NAME", metavar="NAME", help="The universe's name.")
-]
-Bar = Annotated[
-    str | None,
-    Option(
-        "--bar", envvar="TVVAR_BAR", metavar="WIDTH", help="Gather ticks into bars, such as 1s, 5m or 1d."
-    ),
-]
+ConfigFile = Annotated[Path | None, option("config", "FILE", "A TOML configuration.")]
+Name = Annotated[str | None, option("name", "NAME", "The universe's name.")]
+Bar = Annotated[str | None, option("bar", "WIDTH", "Gather ticks into bars, such as 1s, 5m or 1d.")]
 Kind = Annotated[
-    Literal["prices", "returns", "log-returns", "values"] | None,
-    Option(
-        "--kind", envvar="TVVAR_KIND", help="What the numbers are. Values get no conversion or portfolio."
-    ),
+    config.Kind | None, option("kind", None, "What the numbers are. Values get no conversion or portfolio.")
 ]
 Percent = Annotated[
     bool | None,
     Option("--percent/--no-percent", envvar="TVVAR_PERCENT", help="Whether returns are in percent."),
 ]
-Timezone = Annotated[
-    str | None,
-    Option("--timezone", envvar="TVVAR_TIMEZONE", metavar="ZONE", help="For times without a zone; else UTC."),
-]
-Preset = Annotated[
-    Literal["binance", "coinbase", "polygon", "alpaca"] | None,
-    Option("--preset", envvar="TVVAR_PRESET", help="Read this vendor's trade messages."),
-]
-Symbols = Annotated[
-    str | None, Option("--symbols", envvar="TVVAR_SYMBOLS", metavar="A,B", help="Use only these symbols.")
-]
+Timezone = Annotated[str | None, option("timezone", "ZONE", "For times without a zone; else UTC.")]
+Preset = Annotated[config.Preset | None, option("preset", None, "Read this vendor's trade messages.")]
+Symbols = Annotated[str | None, option("symbols", "A,B", "Use only these symbols.")]
 Model = Annotated[
     Literal["auto", "tvvar"] | None,
-    Option(
-        "--model", envvar="TVVAR_MODEL", help="auto needs no tuning (default); tvvar is the paper's model."
-    ),
+    option("model", None, "auto needs no tuning (default); tvvar is the paper's model."),
 ]
 Json = Annotated[bool, Option("--json", help="Print only the result, as JSON.")]
 

@@ -8,8 +8,8 @@ from typer import Argument, Exit, Option
 import tvvar_stream
 from tvvar_stream.cli import _options as flag
 from tvvar_stream.cli._common import new_app, note
+from tvvar_stream.cli.file_flags import with_file_flags
 from tvvar_stream.cli.tune import tune
-from tvvar_stream.files.flags import with_file_flags
 from tvvar_stream.files.options import FileFlags
 
 app = new_app("Forecast many series at once, one observation at a time.")

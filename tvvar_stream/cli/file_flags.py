@@ -5,32 +5,24 @@ import inspect
 from collections.abc import Callable
 from typing import Annotated, Any, TypeVar
 
-from typer import Option
-
+from tvvar_stream.cli._options import option
 from tvvar_stream.files.options import DateOrder, DecimalMark, FileFlags
-
-__all__ = ["FileFlags", "with_file_flags"]
 
 _Result = TypeVar("_Result")
 
 
-def _option(flag: str, metavar: str | None, text: str) -> Any:
-    variable = "TVVAR_" + flag.upper().replace("-", "_")
-    return Option(f"--{flag}", envvar=variable, metavar=metavar, help=text)
-
-
 _FLAGS = {
     "columns": Annotated[
-        str | None, _option("columns", "A,B", "Name the file's columns, such as time,price,-; - skips one.")
+        str | None, option("columns", "A,B", "Name the file's columns, such as time,price,-; - skips one.")
     ],
     "table": Annotated[
-        str | None, _option("table", "WHICH", "The table, sheet or zip member to read, by number or name.")
+        str | None, option("table", "WHICH", "The table, sheet or zip member to read, by number or name.")
     ],
     "date_order": Annotated[
-        DateOrder | None, _option("date-order", None, "Whether dates start with the day, month or year.")
+        DateOrder | None, option("date-order", None, "Whether dates start with the day, month or year.")
     ],
-    "decimal": Annotated[DecimalMark | None, _option("decimal", None, "The decimal mark.")],
-    "encoding": Annotated[str | None, _option("encoding", "NAME", "The text encoding, such as cp1252.")],
+    "decimal": Annotated[DecimalMark | None, option("decimal", None, "The decimal mark.")],
+    "encoding": Annotated[str | None, option("encoding", "NAME", "The text encoding, such as cp1252.")],
 }
 
 

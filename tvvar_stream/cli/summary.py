@@ -18,9 +18,9 @@ def print_summary(summary: dict[str, Any]) -> None:
         f"{summary['model']}: {summary['observations']:,} observations of {len(symbols)} series{bars}{period}"
     )
     for sentence in summary.get("comparison", {}).get("verdict", ()):
-        _paragraph(sentence)
+        print_paragraph(sentence)
     if summary["scored"]:
-        _paragraph(
+        print_paragraph(
             f"Over {summary['scored']:,} forecasts the mean log score was {summary['log_score']:.3f}, and "
             f"the {summary['level'] * 100:g}% intervals covered {_shown(summary['coverage'], '.1%')}."
         )
@@ -35,7 +35,7 @@ def _print_series(series: dict[str, dict[str, Any]]) -> None:
         [printable(name), *(_shown(figures[key], style) for key, style in formats.items())]
         for name, figures in list(series.items())[:_SERIES_SHOWN]
     ]
-    _table([["series", "coverage", "MAE", "RMSE", "RMSE / zero's"], *rows])
+    print_table([["series", "coverage", "MAE", "RMSE", "RMSE / zero's"], *rows])
     if len(series) > _SERIES_SHOWN:
         print(f"... and {len(series) - _SERIES_SHOWN} more, which --json lists")
 
@@ -57,26 +57,26 @@ def _print_portfolio(figures: dict[str, Any]) -> None:
         [label, *(_shown(figures[side][key], style) for key, style in formats.items())]
         for side, label in (("gross", "before costs"), ("net", "after costs"))
     ]
-    _table([header, *rows])
+    print_table([header, *rows])
     risk, turnover = figures["risk"], _shown(figures[f"{prefix}turnover"], ",.1%" if annual else ".3%")
-    _paragraph(
+    print_paragraph(
         f"Turnover was {turnover} {period}, at a cost of "
         f"{figures['cost'] * 1e4:g} basis points. The {risk['level'] * 100:g}% value at risk was breached "
         f"{risk['value_at_risk_breaches']:,} times, against {risk['expected_breaches']:,.1f} expected."
     )
     for text, count in figures["notes"].items():
-        _paragraph(f"In {count:,} bars: {text}")
+        print_paragraph(f"In {count:,} bars: {text}")
 
 
 def _shown(value: float | None, style: str) -> str:
     return "n/a" if value is None else format(value, style)
 
 
-def _paragraph(text: str) -> None:
+def print_paragraph(text: str) -> None:
     print("\n" + textwrap.fill(printable(text), min(100, shutil.get_terminal_size().columns)))
 
 
-def _table(rows: Sequence[Sequence[str]]) -> None:
+def print_table(rows: Sequence[Sequence[str]]) -> None:
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     print()
     for name, *cells in rows:

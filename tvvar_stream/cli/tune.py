@@ -6,8 +6,8 @@ from typing import Annotated
 from typer import Option
 
 from tvvar_stream.cli import _options as flag
+from tvvar_stream.cli.file_flags import with_file_flags
 from tvvar_stream.evaluation.grid import Grid
-from tvvar_stream.files.flags import with_file_flags
 from tvvar_stream.files.options import FileFlags
 
 _ORDERS, _DELTAS, _BETAS = (",".join(f"{value:g}" for value in axis) for axis in Grid())

@@ -9,7 +9,7 @@ from tvvar_stream import config
 from tvvar_stream._errors import InputError
 from tvvar_stream.cli._common import note
 from tvvar_stream.cli.inputs import one_universe, opened, progress, warner
-from tvvar_stream.cli.summary import _paragraph, _table
+from tvvar_stream.cli.summary import print_paragraph, print_table
 from tvvar_stream.evaluation.grid import Candidate, Grid
 from tvvar_stream.evaluation.ranking import ranking
 from tvvar_stream.evaluation.rows import MAX_WARMUP
@@ -114,18 +114,18 @@ def _print_ranking(result: dict[str, Any]) -> None:
         for rank, each in enumerate(candidates[:_CANDIDATES_SHOWN], 1)
     ]
     header = ["rank", *Candidate._fields, "log score", "log Bayes factor", "probability"]
-    _table([header, *rows, ["AutoTVVAR", "", "", "", *_figures(result["auto"]), ""]])
-    _paragraph("The best candidate with each value, against the best of all:")
+    print_table([header, *rows, ["AutoTVVAR", "", "", "", *_figures(result["auto"]), ""]])
+    print_paragraph("The best candidate with each value, against the best of all:")
     for name in Candidate._fields:
         factors = {each[name]: each["log_bayes_factor"] for each in reversed(candidates)}
         values = sorted(factors)
-        _table(
+        print_table(
             [
                 [name, *(f"{value:g}" for value in values)],
                 ["log Bayes factor", *(f"{factors[value]:,.1f}" for value in values)],
             ]
         )
-    _paragraph(" ".join(result["verdict"]))
+    print_paragraph(" ".join(result["verdict"]))
 
 
 def _figures(entry: dict[str, Any]) -> tuple[str, str]:
