@@ -28,3 +28,7 @@ def rehearse(universe: Universe) -> None:
     for _ in engine.push(events, final=True):
         pass
     _ = engine.max_jump, engine.summary()
+
+
+if __name__ == "__main__":
+    rehearse(Universe())
