@@ -23,7 +23,7 @@ def rehearse(universe: Universe) -> None:
         origin=np.zeros(_ROWS * cells, np.int64),
         names=names,
     )
-    Decoder(universe.input).decode([b"{}"], [0], converted=True)
+    Decoder(universe.input).decode([b"{}"], [0], converted=True)  # any record compiles the scanner
     engine = Engine(universe)
     for _ in engine.push(events, final=True):
         pass

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 import time
 from contextlib import closing
 
@@ -125,3 +127,8 @@ def test_a_vendors_trades_are_sent_as_our_own_ticks(bootstrap, name, tmp_path):
     (tmp_path / "trades.jsonl").write_text("".join(json.dumps(trade) + "\n" for trade in trades))
     run("feed", tmp_path / "trades.jsonl", "--preset", "polygon", "--bootstrap", bootstrap, "--topic", name)
     assert [json.loads(record.value) for record in records_of(bootstrap, name)] == ticks
+
+
+def test_feeding_a_table_needs_no_compiler():
+    code = "import sys, consumers.feed, tvvar_stream.files.reader; print('numba' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

@@ -24,7 +24,6 @@ from tvvar_stream.stream.events import (
 )
 from tvvar_stream.stream.feeds import Message, translator
 from tvvar_stream.stream.moments import parse_time
-from tvvar_stream.stream.plain_ticks import decode_plain
 from tvvar_stream.stream.times import format_time, zone_named
 
 MAX_RECORD_BYTES = 1 << 20
@@ -49,6 +48,8 @@ class Decoder:
 
         ``converted`` records are our own messages with simple returns, whatever the settings describe.
         """
+        from tvvar_stream.stream.plain_ticks import decode_plain  # feeding a table need not wait for numba
+
         usual = [payload for payload in payloads if payload and len(payload) <= MAX_RECORD_BYTES]
         if len(usual) == len(payloads) and (plain := decode_plain(usual, origins, self._settings, converted)):
             return plain, []

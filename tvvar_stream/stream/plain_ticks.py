@@ -1,7 +1,8 @@
 """A short cut past the general decoder, for records that hold nothing but well-formed ticks.
 
-It gives the very events that the general decoder would, and leaves anything else to it. It makes no Python
-object for a tick, which is most of what decoding costs. Numbers and dates go to the same parsers as there.
+It gives the very events that the general decoder would, and leaves anything else to it. Of a tick, only the
+value becomes a Python object, since making those is most of what decoding costs. Numbers and dates go to the
+same parsers as there.
 """
 
 from collections.abc import Sequence
@@ -40,7 +41,7 @@ def decode_plain(
 def _events(text: bytes, found: Found, origins: Ints, timezone: str) -> Events | None:
     used = found.used[0]
     ticks = found.ticks[: used["ticks"]]
-    msgspec.json.decode(_as_array(found.extras[: used["extras"]]))
+    msgspec.json.decode(_as_array(found.extras[: used["extras"]]))  # only to raise if any is not JSON
     values = np.fromiter(_parse_numbers(_as_array(found.values[: used["values"]])), np.float64, len(ticks))
     names = tuple(text[start:stop].decode() for start, stop in found.names[: used["names"]].tolist())
     minutes = [
